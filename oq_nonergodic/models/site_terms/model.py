@@ -202,6 +202,13 @@ class SiteTerms:
         return self._predictor(VS30).estimate(at)
 
     @cached_property
+    def _typical_km(self) -> float | None:
+        """The range whose waves need the least reweighting to serve every IMT."""
+        variograms = (surface.variogram for surface in self.surfaces.values())
+        ranges = [variogram.range_km for variogram in variograms if variogram.partial_sill]
+        return (min(ranges) * max(ranges) ** 2) ** (1 / 3) if ranges else None
+
+    @cached_property
     def _predictors(self) -> dict[str, "Predictor"]:
         return {}
 
@@ -214,7 +221,7 @@ class SiteTerms:
         if name == VS30 and self.vs30:
             predictor = Predictor(self.vs30, self._as_measured)
         else:
-            predictor = Predictor(self.surfaces[name], self.station_covariates)
+            predictor = Predictor(self.surfaces[name], self.station_covariates, self._typical_km)
         if sum(kept.kriging.nbytes for kept in self._predictors.values()) < _KEPT_BYTES:
             self._predictors[name] = predictor
         return predictor

@@ -9,9 +9,10 @@ from oq_nonergodic.models.site_terms.drift import Covariates
 from oq_nonergodic.models.site_terms.surface import Estimate, Surface
 from oq_nonergodic.spatial.kriging import Kriging, Sample
 from oq_nonergodic.spatial.places import SAME_PLACE_KM
+from oq_nonergodic.spatial.waves import Waves
 
 _LEAST_REACH_KM = 100.0
-_WAVES = 256
+_WAVES = 512
 _POINTS_AT_ONCE = 4096
 # The nugget is drawn as a field of this width, not by hashing coordinates, which the engine
 # rounds differently in each calculator.
@@ -20,8 +21,12 @@ _STREAM = 0x5325
 
 
 class Predictor:
-    def __init__(self, surface: Surface, stations: Covariates) -> None:
-        self._surface, self._all_km = surface, stations.km
+    """Surfaces with the same `typical_km` are drawn from the same waves."""
+
+    def __init__(
+        self, surface: Surface, stations: Covariates, typical_km: float | None = None
+    ) -> None:
+        self._surface, self._all_km, self._typical_km = surface, stations.km, typical_km
         self._used = surface.observed & stations.has(surface.drift)
         self._stations = stations.take(self._used)
         design = drift.design(surface.drift, self._stations, self._stations)
@@ -77,34 +82,26 @@ class Predictor:
         return np.where(gap_km > SAME_PLACE_KM, slope**2 * excess, 0.0)
 
     def _draw(self, km: Array, design: Array, sample: int) -> tuple[Array, Array]:
-        range_km = self._surface.variogram.range_km
         own = np.random.default_rng([_STREAM, sample]).standard_normal((2, len(self._used)))
-        at_stations = [_fields(self._stations.km, range_km, sample, 1)[0], *own[:, self._used]]
-        at_points = _fields(km, range_km, sample, 1)
+        at_stations = [self._fields(self._stations.km, sample, 1)[0], *own[:, self._used]]
+        at_points = self._fields(km, sample, 1)
         return self.kriging.draw(km, design, np.array(at_stations), at_points)
 
     def _unit_draw(self, km: Array, needed: Array, sample: int) -> Array:
         """Unit variance, and the variogram's correlation."""
         variogram, draw = self._surface.variogram, np.zeros(len(km))
         shares = np.array([variogram.partial_sill, variogram.nugget]) / variogram.sill
-        draw[needed] = np.sqrt(shares) @ _fields(km[needed], variogram.range_km, sample, 2)
+        draw[needed] = np.sqrt(shares) @ self._fields(km[needed], sample, 2)
         return draw
 
-
-def _fields(km: Array, range_km: float, sample: int, stream: int) -> Array:
-    """Two unit fields as sums of random waves: one with correlation exp(-h / range), one white.
-
-    All IMTs use the same random numbers, so a draw's spectrum is smooth.
-    """
-    rng = np.random.default_rng([_STREAM, sample, stream])
-    wavenumbers = rng.standard_normal((2, 2, _WAVES))
-    # The spectrum of the exponential covariance is a Cauchy distribution.
-    wavenumbers[0] /= np.abs(rng.standard_normal(_WAVES)) * range_km
-    wavenumbers[1] /= _NUGGET_WIDTH_KM
-    amplitudes = rng.rayleigh(size=(2, 1, _WAVES)) / np.sqrt(_WAVES)
-    phases = rng.uniform(0, 2 * np.pi, (2, 1, _WAVES))
-    fields = np.empty((2, len(km)))
-    for start in range(0, len(km), _POINTS_AT_ONCE):
-        rows = slice(start, start + _POINTS_AT_ONCE)
-        fields[:, rows] = (amplitudes * np.cos(km[rows] @ wavenumbers + phases)).sum(axis=-1)
-    return fields
+    def _fields(self, km: Array, sample: int, stream: int) -> Array:
+        """Two unit fields: one with the variogram's exponential correlation, and one white."""
+        rng = np.random.default_rng([_STREAM, sample, stream])
+        range_km = self._surface.variogram.range_km
+        smooth = Waves.exponential(rng, _WAVES, range_km, self._typical_km or range_km)
+        white = Waves.gaussian(rng, _WAVES, _NUGGET_WIDTH_KM)
+        fields = np.empty((2, len(km)))
+        for start in range(0, len(km), _POINTS_AT_ONCE):
+            rows = slice(start, start + _POINTS_AT_ONCE)
+            fields[:, rows] = smooth.field(km[rows]), white.field(km[rows])
+        return fields

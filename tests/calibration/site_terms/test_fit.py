@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -209,6 +210,19 @@ def test_periods_between_are_interpolated_and_those_outside_refused(krige, tmp_p
     np.testing.assert_allclose(variance[1] ** 0.5, (variance[0] ** 0.5 + variance[2] ** 0.5) / 2)
     with pytest.raises(InputError, match="outside the model"):
         terms.predict(*places, ["SA(2.0)"])
+
+
+def test_a_draw_is_alike_at_periods_whose_ranges_differ(krige, tmp_path):
+    data = stations(40)
+    terms = krige(data.write(tmp_path / "t.csv"), *VARIOGRAM).terms
+    first, longer = terms.surfaces["SA(0.2)"], terms.surfaces["SA(1.0)"]
+    variogram = replace(first.variogram, range_km=1.3 * first.variogram.range_km)
+    surfaces = {"SA(0.2)": first, "SA(1.0)": replace(longer, variogram=variogram)}
+    terms = replace(terms, surfaces=surfaces)
+    # Far from the stations and from the projection's origin, a draw is the prior's alone.
+    lon, lat = data.plane.to_degrees(np.array([[900.0, 300.0]]))
+    draws = np.array([terms.predict(lon, lat, sample=k, quiet=True)[0][:, 0] for k in range(60)])
+    assert np.corrcoef(draws.T)[0, 1] > 0.95
 
 
 def test_draws_average_to_the_mean_and_variance_whatever_the_batch(krige, tmp_path):
