@@ -15,7 +15,7 @@ from oq_nonergodic.calibration.folds import NEVER_HELD_OUT, Folds, make_folds
 from oq_nonergodic.calibration.scores import HeldOut, Validation
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError, Notice, notice
+from oq_nonergodic.common.errors import InputError, Notice, notice, notices_to
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.ground_motion import GroundMotionModel
@@ -74,8 +74,8 @@ def fitted_with(model: GroundMotionModel) -> dict[str, Any]:
 
 def _hold_out(records: Records, fit: Fit, folds: Folds, number: int) -> _Outcome:
     held = folds.of_record == number
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", Notice)
+    notices: list[str] = []
+    with notices_to(notices.append):
         try:
             model = fit(records.take(~held))
         except InputError as error:
@@ -83,11 +83,7 @@ def _hold_out(records: Records, fit: Fit, folds: Folds, number: int) -> _Outcome
         # Held-out records are bound to lie outside the ranges of the rest.
         warnings.filterwarnings("ignore", "The model is used outside", Notice)
         predictions = _predictions(model, Scenarios.of(records.take(held)))
-    for other in raised:
-        if not issubclass(other.category, Notice):
-            warnings.warn(other.message, stacklevel=2)
-    notices = [str(one.message) for one in raised if issubclass(one.category, Notice)]
-    return _Outcome(predictions, fitted_with(model), list(dict.fromkeys(notices)))
+    return _Outcome(predictions, fitted_with(model), notices)
 
 
 def _predictions(model: GroundMotionModel, scenarios: Scenarios) -> dict[str, Array]:

@@ -3,14 +3,11 @@
 import argparse
 import os
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from oq_nonergodic import __version__
-from oq_nonergodic.common.errors import InputError, Notice
+from oq_nonergodic.common.errors import InputError, notices_to
 from oq_nonergodic.common.progress import showing_progress
 
 # Each has a module with `add_arguments(parser)` and `run(args)`, imported only when it is chosen.
@@ -38,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else [str(word) for word in arguments]
     args = _parser(arguments[0] if arguments else "").parse_args(arguments)
     try:
-        with _printed_notices(), showing_progress():
+        with notices_to(_print_notice), showing_progress():
             args.run(args)
         sys.stdout.flush()
     except InputError as error:
@@ -71,23 +68,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     return parser
 
 
-@contextmanager
-def _printed_notices() -> Iterator[None]:
-    """Each distinct notice once, without Python's file and line."""
-    seen: set[str] = set()
-    with warnings.catch_warnings():
-        show_other = warnings.showwarning
-
-        def show(message: Any, category: type[Warning], *rest: Any) -> None:
-            if not issubclass(category, Notice):
-                show_other(message, category, *rest)
-            elif str(message) not in seen:
-                seen.add(str(message))
-                print(f"notice: {message}", file=sys.stderr)
-
-        warnings.simplefilter("always", Notice)
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield
+def _print_notice(message: str) -> None:
+    print(f"notice: {message}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:

@@ -2,7 +2,6 @@
 
 # The engine compares annotations by identity, so they must not be postponed in this module.
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.engine.carried import carry
 from oq_nonergodic.engine.logic_tree import GSIM_NAMES
 from oq_nonergodic.engine.parameters import NATIVE_NAMES
+from oq_nonergodic.models.base import check_sample
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store.locate import shipped_models
 
@@ -145,10 +145,7 @@ def check_arguments(name: str, sample: Any, site_term: Any, unknown: dict[str, A
         raise InputError(
             f"{name} has no argument {min(unknown)}: it takes model_file, sample and site_term."
         )
-    if sample is not None and (
-        isinstance(sample, bool) or not isinstance(sample, Integral) or sample < 0
-    ):
-        raise InputError(f"{name} has sample = {sample!r}: give a whole number from 0 up.")
+    check_sample(sample, f"{name}'s ")
     if not isinstance(site_term, bool):
         raise InputError(f"{name} has site_term = {site_term!r}: write true or false, unquoted.")
 

@@ -5,10 +5,10 @@ from functools import wraps
 from typing import Any
 
 from oq_nonergodic.common import imts
-from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.common.errors import InputError, notice, notices_to
 from oq_nonergodic.engine.gsim_text import is_ours
 from oq_nonergodic.engine.gsims import FittedGSIM
-from oq_nonergodic.engine.job_log import collecting_notices, log_once
+from oq_nonergodic.engine.job_log import log_once
 
 # Each gets the job's parameters and one region's GSIMs, and may refuse or raise notices.
 CHECKS: list[Callable[[Any, list[Any]], None]] = []
@@ -21,7 +21,10 @@ def register() -> None:
 
     @wraps(engine_check)
     def check_gsims(job: Any, gsims: Any, *more: Any, **keywords: Any) -> Any:
-        _, messages = collecting_notices(lambda: [check(job, list(gsims)) for check in CHECKS])
+        messages: list[str] = []
+        with notices_to(messages.append):
+            for check in CHECKS:
+                check(job, list(gsims))
         for message in messages:
             log_once(message)
         return engine_check(job, gsims, *more, **keywords)

@@ -3,10 +3,10 @@
 import logging
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Any
 
-from oq_nonergodic.common.errors import InputError, Notice
+from oq_nonergodic.common.errors import InputError, Notice, notices_to
+from oq_nonergodic.models import ranges
 
 _logged: set[tuple[Any, str]] = set()
 
@@ -27,24 +27,6 @@ def log_once(message: str) -> None:
         logging.warning("%s", message)
 
 
-def collecting_notices(work: Callable[[], Any]) -> tuple[Any, list[str]]:
-    """The result of `work`, and the notices that it raised in place of showing them."""
-    messages: list[str] = []
-    show_other = warnings.showwarning
-
-    def show(message: Any, category: type[Warning], *rest: Any, **keywords: Any) -> None:
-        if issubclass(category, Notice):
-            messages.append(str(message))
-        else:
-            show_other(message, category, *rest, **keywords)
-
-    warnings.showwarning = show
-    try:
-        return work(), messages
-    finally:
-        warnings.showwarning = show_other
-
-
 class _LoggedOnArrival:
     """Travels with a task's result; unpickling it in the master writes the log."""
 
@@ -62,7 +44,10 @@ def _forward_notices_of_tasks() -> None:
     engine_new = Result.new
 
     def new(*arguments: Any, **keywords: Any) -> Any:
-        result, messages = collecting_notices(lambda: engine_new(*arguments, **keywords))
+        ranges.notice_again()  # a worker outlives its job, and the next job must be told too
+        messages: list[str] = []
+        with notices_to(messages.append):
+            result = engine_new(*arguments, **keywords)
         if messages:
             result.notices = [_LoggedOnArrival(message) for message in messages]
         return result

@@ -1,6 +1,7 @@
 """What every model file holds, whatever its kind."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, ClassVar
 
 from oq_nonergodic.common import imts as imt_names
@@ -70,3 +71,12 @@ def _merge(into: dict[str, Any], entries: dict[str, Any]) -> None:
             _merge(into.setdefault(key, {}), value)
         else:
             into[key] = value
+
+
+def check_sample(sample: Any, asker: str = "") -> None:
+    if sample is not None and (
+        isinstance(sample, bool) or not isinstance(sample, Integral) or sample < 0
+    ):
+        raise InputError(
+            f"{asker}sample = {sample!r} names no draw: give a whole number from 0 up."
+        )

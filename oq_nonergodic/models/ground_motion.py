@@ -3,17 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models import ita18
 from oq_nonergodic.models.backbone import Backbone, BackboneSpec
-from oq_nonergodic.models.base import Model
+from oq_nonergodic.models.base import Model, check_sample
 from oq_nonergodic.models.dataset import Dataset, Residuals, StationaryFit
 from oq_nonergodic.models.ranges import ValidRanges
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
@@ -70,11 +69,8 @@ class GroundMotionModel(Model):
         """
         scenarios = Scenarios.of(scenarios)
         names = self._names(imts)
-        if sample is not None and (
-            isinstance(sample, bool) or not isinstance(sample, Integral) or sample < 0
-        ):
-            raise InputError(f"sample = {sample!r} names no draw: give a whole number from 0 up.")
-        self._notice_ranges(scenarios)
+        check_sample(sample)
+        self.ranges.notice_outside(scenarios, self)
         weights = [imt_names.interpolation_weights(imt, self.imts) for imt in names]
         fitted = tuple(dict.fromkeys(imt for row in weights for imt in row))
         prediction = self._predict(scenarios, fitted, sample, site_term)
@@ -133,16 +129,6 @@ class GroundMotionModel(Model):
         if self.backbone is None:
             raise InputError("This model adjusts an engine GSIM: open it with oq_nonergodic.load.")
         return self.backbone.evaluate(scenarios, imts)[0]
-
-    @cached_property
-    def _ranges_noticed(self) -> set[str]:
-        return set()
-
-    def _notice_ranges(self, scenarios: Scenarios) -> None:
-        exceeded = self.ranges.exceeded(scenarios, skip=self._ranges_noticed)
-        self._ranges_noticed.update(exceeded)
-        for span in exceeded.values():
-            notice(f"The model is used outside its data ({span} are covered).")
 
 
 def _interpolated(

@@ -1,14 +1,17 @@
 """Where a model is supported by its data."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.errors import notice
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.scenarios import Scenarios
 
 _REGION_MARGIN_DEGREES = 0.5
+_noticed: WeakKeyDictionary[object, set[str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class ValidRanges:
             lon=_span(_unwrapped(lon), _REGION_MARGIN_DEGREES),
             lat=_span(lat, _REGION_MARGIN_DEGREES),
         )
+
+    def notice_outside(self, scenarios: Scenarios, model: object) -> None:
+        """Once for each range of `model`, until `notice_again`."""
+        noticed = _noticed.setdefault(model, set())
+        for name, span in self.exceeded(scenarios, skip=noticed).items():
+            noticed.add(name)
+            notice(f"The model is used outside its data ({span} are covered).")
 
     def exceeded(self, scenarios: Scenarios, skip: set[str]) -> dict[str, str]:
         """A phrase for each range, not in `skip`, that some scenario lies outside."""
@@ -59,6 +69,10 @@ class ValidRanges:
         if _outside(lon, west, east) and _outside((lon - west) % 360, 0.0, east - west):
             return False
         return not _outside(lat, *self.lat)
+
+
+def notice_again() -> None:
+    _noticed.clear()
 
 
 def _outside(values: Array, low: float, high: float) -> bool:

@@ -1,6 +1,7 @@
 """What a job is refused for before it starts, and what its log says."""
 
 import shutil
+import warnings
 
 import pytest
 
@@ -35,8 +36,8 @@ def validate(job_ini):
         ('[NonErgodicGP]\nmodel_file = "mixed.hdf5"', "kind 'mixed'.*write NonErgodicMixedEffects"),
         ('[NonErgodicGP]\nmodel_file = "terms.hdf5"', "kind 'site_terms' and predicts no"),
         ('[NonErgodicItaly]\nmodel_file = "mixed.hdf5"', "takes no model_file"),
-        (MIXED + "sample = -1", "sample = -1: give a whole number"),
-        (MIXED + "sample = 1.5", "sample = 1.5: give a whole number"),
+        (MIXED + "sample = -1", "sample = -1 names no draw"),
+        (MIXED + "sample = 1.5", "sample = 1.5 names no draw"),
         (MIXED + 'site_term = "false"', "write true or false"),
         (MIXED + "samples = 1", "has no argument samples"),
     ],
@@ -81,14 +82,17 @@ def test_a_missing_site_term_is_in_the_log(run_job, folder):
     assert sum("lack the site term" in line for line in log) == 1
 
 
-def test_use_outside_the_data_is_in_the_log_once(run_job, fitted, tmp_path):
+def test_use_outside_the_data_is_once_in_the_log_of_each_job(run_job, fitted, tmp_path):
     shutil.copy(fitted("mixed", seed=2), tmp_path / "mixed.hdf5")
     sources = [jobs.area_source(rates=((7.0, 0.01), (7.5, 0.01)))]
     job = jobs.write_job(tmp_path, [f"{MIXED}sample = {k}" for k in range(3)], sources=sources)
 
-    log = run_job(job, concurrent_tasks=4).log
+    first = run_job(job, concurrent_tasks=4).log
+    with warnings.catch_warnings(action="ignore", category=api.Notice):
+        second = run_job(job, concurrent_tasks=4).log
 
-    assert sum("outside its data (magnitudes" in line for line in log) == 1
+    for log in (first, second):
+        assert sum("outside its data (magnitudes" in line for line in log) == 1
 
 
 def test_a_refitted_model_is_never_answered_from_the_engine_s_cache(folder):

@@ -43,7 +43,7 @@ class GPModel(GroundMotionModel):
         from oq_nonergodic.models.gp.joint import covariance
 
         rows = Scenarios.of(scenarios)
-        self._notice_ranges(rows)
+        self.ranges.notice_outside(rows, self)
         events_km = self.projection.to_km(rows.event_lon, rows.event_lat)
         sites = self._locate(rows.station_lon, rows.station_lat)
         return covariance(self.posterior(imt), rows, events_km, sites, aleatory)
