@@ -9,6 +9,7 @@ from oq_nonergodic.calibration.training import tabulate
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.flatfile import cells
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.spatial.projection import Projection
@@ -59,10 +60,7 @@ def make_folds(
 
 
 def _from_column(records: Records, wanted: str) -> Folds:
-    def plain(name: str) -> str:
-        return name.lower().replace("_", "").replace(" ", "")
-
-    alike = [name for name in records.columns if plain(name) == plain(wanted)]
+    alike = [name for name in records.columns if cells.key(name) == cells.key(wanted)]
     if not alike:
         raise InputError(
             f"{records.origin.name} has no column {wanted} to take folds from: name one that it "

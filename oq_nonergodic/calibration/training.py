@@ -1,12 +1,12 @@
 """Records made ready for any kind of fit, and the parts of a model that all kinds share."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from oq_nonergodic import __version__
+from oq_nonergodic.calibration.provenance import provenance
 from oq_nonergodic.calibration.stationary import fit_stationary
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
@@ -88,12 +88,6 @@ class Training:
             "backbone_spec": self.backbone.spec if self.backbone else None,
             "provenance": {"fit": provenance(options, self.records)},
         }
-
-
-def provenance(options: dict[str, Any], records: Records | None = None) -> dict[str, Any]:
-    """One command's entry in a model's provenance."""
-    entry: dict[str, Any] = {"version": __version__, "options": options}
-    return entry | ({"flatfile": asdict(records.origin)} if records is not None else {})
 
 
 def tabulate(records: Records) -> tuple[Records, Dataset]:

@@ -84,7 +84,7 @@ def _from_flatfile(args: Any, options: CorrelationOptions, model: Any, gsim: Any
     from oq_nonergodic.calibration.correlation.fit import fit_correlation
     from oq_nonergodic.calibration.correlation.non_ergodic import fit_model_correlations
     from oq_nonergodic.calibration.correlation.residuals import gsim_residuals
-    from oq_nonergodic.calibration.training import provenance
+    from oq_nonergodic.calibration.provenance import provenance
     from oq_nonergodic.models.correlation.fitted import GSIM
 
     if args.total:
@@ -105,7 +105,7 @@ def _from_flatfile(args: Any, options: CorrelationOptions, model: Any, gsim: Any
 def _from_table(args: Any, options: CorrelationOptions) -> Any:
     from oq_nonergodic.calibration.correlation.fit import fit_correlation
     from oq_nonergodic.calibration.correlation.residuals import EventResiduals, centred
-    from oq_nonergodic.calibration.training import provenance
+    from oq_nonergodic.calibration.provenance import provenance
 
     table, origin = read_residual_table(args)
     residuals = EventResiduals.split(centred(table)) if args.total else EventResiduals.of(table)

@@ -78,7 +78,8 @@ def _options(args: argparse.Namespace) -> FunctionalOptions:
 def _from_flatfile(args: argparse.Namespace, model: Any, gsim: Any) -> tuple[Any, dict[str, Any]]:
     """The residual curves, and their entry in the provenance."""
     from oq_nonergodic.calibration.functional.decomposition import decompose
-    from oq_nonergodic.calibration.training import Training, provenance
+    from oq_nonergodic.calibration.provenance import provenance
+    from oq_nonergodic.calibration.training import Training
 
     zone, records = _zone(args, model), read_records(args)
     backbone = model.backbone if model else gsim
@@ -89,7 +90,7 @@ def _from_flatfile(args: argparse.Namespace, model: Any, gsim: Any) -> tuple[Any
 
 def _from_table(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     from oq_nonergodic.calibration.functional.decomposition import from_table
-    from oq_nonergodic.calibration.training import provenance
+    from oq_nonergodic.calibration.provenance import provenance
 
     if args.zones or args.zone:
         raise InputError("--residuals has no epicentres to put in a zone: give a flatfile.")

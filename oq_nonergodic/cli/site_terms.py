@@ -55,8 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from oq_nonergodic.api import save
+    from oq_nonergodic.calibration.provenance import provenance
     from oq_nonergodic.calibration.site_terms import fit, proxies
-    from oq_nonergodic.calibration.training import provenance
     from oq_nonergodic.report import site_term_tables
 
     options, sources = _options(args), _proxy_sources(args.proxy)

@@ -1,7 +1,7 @@
 """From a job's correlation settings and its GSIM to a field model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,43 +10,17 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.carried import carry, job_folder
-from oq_nonergodic.engine.correlation import NAMES
 from oq_nonergodic.engine.gsim_text import is_ours
 from oq_nonergodic.engine.job_checks import unwrapped
 from oq_nonergodic.models.correlation.fitted import ALEATORY, GSIM, TOTAL
 from oq_nonergodic.models.correlation.published import PUBLISHED_RANGES_KM
-from oq_nonergodic.models.correlation.structures import Structure, as_correlation
 from oq_nonergodic.simulation import coregional
 from oq_nonergodic.simulation.components import (
-    Component,
-    Coregionalised,
     FieldModel,
     GsimUse,
-    Shaking,
 )
 
 _ENGINE_NON_ERGODIC = ("SgobbaEtAl2020", "GridAdjustedGMPE")
-_ENGINE_EXPONENTS = {"JB2009": 1.0, "HM2018": 0.55}
-
-
-@dataclass(frozen=True, eq=False)
-class IndependentImts:
-    """One of the engine's own models, or none: a field per IMT, with nothing shared."""
-
-    imts: tuple[str, ...]
-    ranges_km: tuple[float, ...]
-    exponent: float = 1.0
-
-    def within_event(self, shaking: Shaking) -> Sequence[Component]:
-        ranges = np.array([self.ranges_km[self.imts.index(imt)] for imt in shaking.imts])
-        structures = [
-            Structure(np.diag(ranges == range_km).astype(float), range_km, self.exponent)
-            for range_km in np.unique(ranges)
-        ]
-        return [Coregionalised(structures, shaking.places, shaking.phi)]
-
-    def between_event(self, shaking: Shaking, tau: Array) -> None:
-        return None
 
 
 def gsim_use(gsim: Any) -> GsimUse:
@@ -95,34 +69,10 @@ def engine_field_model(job: Any, gsims: Sequence[Any]) -> FieldModel:
     use = max(found, key=lambda use: use.residual != GSIM, default=None)
     if "_field_model" in vars(job) and len(uses) > 1 and use and use.residual == GSIM:
         return job._field_model  # chosen for an earlier region's non-ergodic GSIM
-    fields = _named_in(job, use, gsims)
+    fields = named_in_job(job, use, gsims)
     for imt in filter(imt_names.parse, job.imtls):
         check_covers(fields, imt)
     return fields
-
-
-def scenario_field_model(job: Any, gsim: Any, imts: Sequence[str], stations: bool) -> FieldModel:
-    """The job's model, else the one in the GSIM's file, else what the engine would use."""
-    name, use = job.ground_motion_correlation_model, gsim_use(gsim)
-    parameters = job.ground_motion_correlation_params
-    if name in NAMES:
-        return _named_in(job, use, [gsim])
-    if name is None and use.model and use.model.correlations:
-        return _named_in(job, use, [gsim], "Coregional")
-    if name is None and use.model and use.model.functional:
-        return _named_in(job, use, [gsim], "Functional")
-    advice = "ground_motion_correlation_model = LothBaker2013 correlates sites and IMTs"
-    if name is None and not stations:
-        notice(f"The job names no correlation model, so sites are independent; {advice}.")
-        return IndependentImts(tuple(imts), (0.0,) * len(imts))
-    if name is None:
-        notice(
-            f"The job names no correlation model, so JB2009 is used, as in the engine; {advice}."
-        )
-        name, parameters = "JB2009", {"vs30_clustering": parameters.get("vs30_clustering", True)}
-    if use.residual != GSIM:
-        notice(f"The correlation does not match the GSIM: {name} is for ergodic residuals.")
-    return _engine_model(name, parameters, imts)
 
 
 def check_covers(fields: FieldModel, imt: str) -> None:
@@ -131,26 +81,6 @@ def check_covers(fields: FieldModel, imt: str) -> None:
             f"{imt} is outside the correlation model, which covers "
             f"{imt_names.describe(fields.imts)}: leave it out, or choose another model."
         )
-
-
-def between_event_correlation(job: Any, imts: Sequence[str], stations: bool) -> Array:
-    """The job's `cross_correlation`. As in the engine, stations make Goda-Atkinson the default."""
-    from openquake.hazardlib import cross_correlation
-    from openquake.hazardlib.imt import from_string
-
-    name = vars(job).get("cross_correlation", "yes")
-    if name in ("yes", "no", "full"):  # the words of ShakeMap jobs, which a scenario ignores
-        name = "GodaAtkinson2009" if stations else "NoCrossCorrelation"
-    try:
-        model = getattr(cross_correlation, name)()
-    except (AttributeError, TypeError) as error:
-        raise InputError(
-            f"cross_correlation = {name} is not known: write GodaAtkinson2009, for instance."
-        ) from error
-    kinds = [from_string(imt) for imt in imts]
-    return as_correlation(
-        np.array([[model.get_correlation(a, b) for a in kinds] for b in kinds], float)
-    )
 
 
 def truncation_level(job: Any, parts: Sequence[str] = ("within", "between")) -> float:
@@ -167,7 +97,9 @@ def stationary_correlation(fields: FieldModel, name: str, imt: str, distance_km:
     return 1 - fields.correlation.semivariance(imt, distance_km)
 
 
-def _named_in(job: Any, use: GsimUse | None, gsims: Sequence[Any], default: str = "") -> FieldModel:
+def named_in_job(
+    job: Any, use: GsimUse | None, gsims: Sequence[Any], default: str = ""
+) -> FieldModel:
     name = job.ground_motion_correlation_model or default
     # KrigedSiteTerm restores the site term that it takes from the GSIM inside it.
     outermost = [next(filter(is_ours, unwrapped(gsim)), None) for gsim in gsims]
@@ -203,29 +135,6 @@ def _check_site_variance(fields: FieldModel, gsim: Any) -> None:
                 f"residuals, but the φ of {name} is {type(part.gmpe).__name__}'s, with any source "
                 "and path effects that the fit removes."
             )
-
-
-def _engine_model(name: str, parameters: dict[str, Any], imts: Sequence[str]) -> IndependentImts:
-    """Each IMT's range is read back from the engine's own correlation at 1 km."""
-    from openquake.hazardlib import correlation
-    from openquake.hazardlib.imt import from_string
-
-    if name not in _ENGINE_EXPONENTS or parameters.get("uncertainty_multiplier"):
-        raise InputError(
-            f"`simulate` cannot draw {name} with these parameters: choose from "
-            f"{', '.join([*NAMES, *_ENGINE_EXPONENTS])}, with no uncertainty_multiplier."
-        )
-    try:
-        model = getattr(correlation, f"{name}CorrelationModel")(**parameters)
-    except TypeError as error:
-        raise InputError(
-            f"Mend the ground_motion_correlation_params of {name} ({error})."
-        ) from error
-    if len(imts) > 1:
-        notice(f"{name} has no correlation between IMTs, so only their event terms are linked.")
-    at_1_km = [model._get_correlation_matrix(np.ones(1), from_string(imt))[0] for imt in imts]
-    exponent = _ENGINE_EXPONENTS[name]
-    return IndependentImts(tuple(imts), tuple((-3 / np.log(at_1_km)) ** (1 / exponent)), exponent)
 
 
 def _check_parameters(name: str, parameters: dict[str, Any], known: list[str]) -> None:

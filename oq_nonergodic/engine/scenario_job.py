@@ -15,10 +15,11 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.engine import correlation, field_models, scenario_sites
+from oq_nonergodic.engine import correlation, field_models, scenario_correlation, scenario_sites
 from oq_nonergodic.engine.installed import require_engine
 from oq_nonergodic.engine.scenario_motions import Motions, engine_errors
-from oq_nonergodic.engine.scenario_sites import SiteFile, SiteModel
+from oq_nonergodic.engine.scenario_sites import SiteModel
+from oq_nonergodic.engine.site_files import SiteFile
 from oq_nonergodic.flatfile.station_data import StationData, read_stations
 from oq_nonergodic.simulation.coregional import covered
 from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario
@@ -87,7 +88,7 @@ def _assembled(
     rows = scenario_sites.collection(np.concatenate([sites.array[shaken], at_stations]))
     asked = imt_names.ordered([*imts, *stations.imts])
     models = [
-        field_models.scenario_field_model(job, gsim, asked, bool(len(stations)))
+        scenario_correlation.scenario_field_model(job, gsim, asked, bool(len(stations)))
         for _, gsim in gsims
     ]
     joint = _joint_imts(imts, stations, models, motions, rows)
@@ -96,7 +97,7 @@ def _assembled(
         Branch(weight, partial(motions.moments, context, gsim, joint), model)
         for (weight, gsim), model in zip(gsims, models, strict=True)
     ]
-    between = field_models.between_event_correlation(job, joint, bool(len(stations)))
+    between = scenario_correlation.between_event_correlation(job, joint, bool(len(stations)))
     epicentre = rupture.hypocenter.x, rupture.hypocenter.y
     recordings = _recordings(stations, joint)
     scenario = Scenario(joint, rows.lons, rows.lats, recordings, branches, between, epicentre)

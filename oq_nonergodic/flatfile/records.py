@@ -9,7 +9,6 @@ import numpy as np
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.flatfile.cells import key
 
 
 @dataclass(frozen=True)
@@ -54,15 +53,6 @@ class Records:
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
-
-    def column(self, name: str) -> Array:
-        """The column that a user names, whatever its case, spaces and underscores."""
-        for own, values in self.columns.items():
-            if key(own) == key(name):
-                return values
-        raise InputError(
-            f"{self.origin.name} has no column {name}: choose from {', '.join(self.columns)}."
-        )
 
     @property
     def imts(self) -> tuple[str, ...]:

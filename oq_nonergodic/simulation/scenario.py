@@ -15,7 +15,7 @@ from oq_nonergodic.simulation.components import EventTerm, FieldModel, Shaking, 
 from oq_nonergodic.simulation.conditioning import Conditioned, Observations
 from oq_nonergodic.simulation.truncation import truncate
 from oq_nonergodic.simulation.vecchia import Places
-from oq_nonergodic.spatial.clusters import same_place_groups
+from oq_nonergodic.spatial.places import same_place_groups
 
 _OBSERVATIONS = limits.Limit(
     12_000, "observations (stations × IMTs)", "keep fewer IMTs, or only the nearer stations"

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, cholesky, lapack, solve_triangular
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.spatial.partition import neighbourhoods
+from oq_nonergodic.spatial.partition import partition
 from oq_nonergodic.spatial.places import SAME_PLACE_KM, distances
 from oq_nonergodic.spatial.variogram import Variogram
 
@@ -140,7 +140,7 @@ def leave_one_out(sample: Sample, variogram: Variogram) -> LeaveOneOut:
     residuals = sample.values - sample.design @ coefficients
     detrended = Sample(sample.points_km, residuals, sample.errors, np.ones((count, 1)))
     error, variance = np.empty((2, count))
-    for rows in neighbourhoods(sample.points_km, _EXACT_UP_TO_STATIONS):
+    for rows in partition(sample.points_km, _EXACT_UP_TO_STATIONS):
         found = Kriging(detrended.take(rows), variogram).leave_one_out()
         error[rows], variance[rows] = found.error, found.variance
     # Take out each station's own pull on the drift, which counts in a rare class.

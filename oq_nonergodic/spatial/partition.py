@@ -5,11 +5,12 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 
 
-def partition(points_km: Array, weights: Array, most: float) -> list[Array]:
+def partition(points_km: Array, most: float, weights: Array | None = None) -> list[Array]:
     """Indices of groups of similar weight, each at most about `most` unless it is one point.
 
     Each cut crosses a group's longest axis.
     """
+    weights = np.ones(len(points_km)) if weights is None else weights
     pending, groups = [np.flatnonzero(weights)], []
     while pending:
         members = pending.pop()
@@ -27,12 +28,3 @@ def partition(points_km: Array, weights: Array, most: float) -> list[Array]:
         cut = np.clip(cut, 1, len(members) - 1)
         pending += [members[:cut], members[cut:]]
     return groups
-
-
-def neighbourhoods(points_km: Array, most: int) -> list[Array]:
-    """The rows of compact blocks of at most so many points, by halving the longer side."""
-    if len(points_km) <= most:
-        return [np.arange(len(points_km))]
-    order = np.argsort(points_km[:, np.argmax(np.ptp(points_km, axis=0))], kind="stable")
-    halves = np.array_split(order, 2)
-    return [half[rows] for half in halves for rows in neighbourhoods(points_km[half], most)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.spatial.crs import from_wgs84
 
 _NOTABLE_DISTORTION = 0.05
 
@@ -82,17 +83,8 @@ def _centred_on(lon: Array, lat: Array) -> str:
 
 @lru_cache(maxsize=16)
 def _transformer(crs: str) -> tuple[Any, float]:
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    # A model file is data, and these options would make PROJ open other files.
-    if any(word in crs.lower() for word in ("grids", "file", "init=", "model=")):
-        raise InputError(f"The CRS '{crs}' refers to other files: give an EPSG code instead.")
-    try:
-        target = CRS.from_user_input(crs)
-        transformer = Transformer.from_crs("EPSG:4326", target, always_xy=True)
-    except ProjError as error:
-        raise InputError(f"'{crs}' is not a known CRS: give a code such as EPSG:32633.") from error
+    transformer = from_wgs84(crs, f"'{crs}'")
+    target = transformer.target_crs
     if not target.is_projected:
         raise InputError(f"'{crs}' is not a projected CRS: give one such as EPSG:32633.")
     return transformer, target.axis_info[0].unit_conversion_factor / 1000

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.sphere import on_sphere
+from oq_nonergodic.spatial.crs import from_wgs84
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,16 +117,7 @@ def full_turn(crs: str) -> float:
 
 @lru_cache(maxsize=16)
 def _transformer(crs: str) -> tuple[Any, float]:
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    # A model file is data, and these words would make PROJ open other files.
-    if any(word in crs.lower() for word in ("grids", "parameterfile", "file=", "init=", "model=")):
-        raise InputError("A proxy map's CRS refers to other files: give it an EPSG code instead.")
-    try:
-        target = CRS.from_user_input(crs)
-        transformer = Transformer.from_crs("EPSG:4326", target, always_xy=True)
-    except ProjError as error:
-        raise InputError("A proxy map's CRS is not known: give it an EPSG code.") from error
+    transformer = from_wgs84(crs, "A proxy map's projection")
+    target = transformer.target_crs
     radians = target.axis_info[0].unit_conversion_factor
     return transformer, round(2 * np.pi / radians, 6) if target.is_geographic else 0.0

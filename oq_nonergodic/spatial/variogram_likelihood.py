@@ -8,7 +8,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.spatial.kriging import Sample
-from oq_nonergodic.spatial.partition import neighbourhoods
+from oq_nonergodic.spatial.partition import partition
 from oq_nonergodic.spatial.places import distances
 from oq_nonergodic.spatial.variogram import Variogram
 
@@ -27,7 +27,7 @@ def range_bounds(points_km: Array) -> tuple[float, float]:
 def fit_by_likelihood(sample: Sample, start: Variogram | None = None) -> Variogram:
     """The most likely variogram, or a pure nugget if a spatial structure does not pay."""
     # The likelihoods of blocks of neighbours are added, so that cost is linear in stations.
-    groups = neighbourhoods(sample.points_km, _BLOCK_STATIONS)
+    groups = partition(sample.points_km, _BLOCK_STATIONS)
     blocks = [_detrended(sample.take(rows)) for rows in groups]
     scale = max(
         float(np.mean([block.values @ block.values / len(block.values) for block in blocks])),

@@ -37,7 +37,7 @@ def test_a_flatfile_reads_the_same_however_it_was_saved(table, tmp_path, form):
     records = read_flatfile(tmp_path / "saved")
     assert_same(records, read(table, tmp_path))
     assert records["station_id"].tolist() == table["station_id"]
-    assert records.column("FOLD").tolist() == table["Fold"]
+    assert records["fold"].tolist() == table["Fold"]
 
 
 @pytest.mark.parametrize("column", REQUIRED)

@@ -48,7 +48,7 @@ def test_a_site_takes_the_nearest_station_within_50_m_and_on_a_tie_the_busier():
 
 def test_a_partition_has_every_point_once_in_compact_groups():
     points = np.random.default_rng(0).uniform(0, 100, (400, 2))
-    groups = partition(points, np.ones(400, int), 50)
+    groups = partition(points, 50)
     assert sorted(np.concatenate(groups)) == list(range(400))
     assert {len(group) for group in groups} == {50}
     assert max(points[group].var(axis=0).sum() for group in groups) < points.var(axis=0).sum() / 4

@@ -10,8 +10,8 @@ from scipy.optimize import minimize, minimize_scalar
 from oq_nonergodic.calibration.correlation.variography import EXPONENT_BOUNDS, RANGE_BOUNDS_KM
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.correlation.structures import kernel
-from oq_nonergodic.spatial.clusters import same_place_groups
-from oq_nonergodic.spatial.places import distances
+from oq_nonergodic.spatial.partition import partition
+from oq_nonergodic.spatial.places import distances, same_place_groups
 
 _LARGEST_BLOCK = 1000
 _JITTER = 1e-8
@@ -32,7 +32,9 @@ class EventField:
             return cls(())
         place = same_place_groups(points_km)
         values = np.bincount(place, values) / np.bincount(place)
-        return cls(tuple(_blocks(points_km[np.unique(place, return_index=True)[1]], values)))
+        km = points_km[np.unique(place, return_index=True)[1]]
+        blocks = partition(km, _LARGEST_BLOCK)
+        return cls(tuple((distances(km[rows], km[rows]), values[rows]) for rows in blocks))
 
     def cost(self, range_km: float, exponent: float) -> float:
         """Minus the log-likelihood, less its constant."""
@@ -86,12 +88,3 @@ def _standard_errors(costs: Callable[[Array], Array], point: Array) -> Array:
     covariance = np.linalg.inv(curvature / (2 * _STEP))
     influence = covariance @ scores(point)
     return np.sqrt(np.maximum(np.diag(covariance), np.sum(influence**2, axis=1)))
-
-
-def _blocks(points: Array, values: Array) -> list[tuple[Array, Array]]:
-    if len(values) <= _LARGEST_BLOCK:
-        return [(distances(points, points), values)]
-    centred = points - points.mean(axis=0)
-    along = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
-    halves = np.array_split(np.argsort(along), 2)
-    return [block for rows in halves for block in _blocks(points[rows], values[rows])]

@@ -12,6 +12,7 @@ from oq_nonergodic.calibration.functional.residuals import WELL_RECORDED
 from oq_nonergodic.calibration.functional.smoothing import patterns
 from oq_nonergodic.calibration.functional.trace_variogram import trace_variogram, whiteness_p_value
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.models.correlation.structures import nearest_semidefinite
 from oq_nonergodic.models.functional.terms import CurveField, StationCurves, SystematicTerm
 from oq_nonergodic.spatial.places import distances
 from oq_nonergodic.spatial.variogram import Variogram, fit_variogram
@@ -86,9 +87,7 @@ def _mean_error(data: StationData) -> Array:
 
 def _denoised(signal: Array, observed: Array, variances: Array) -> Array:
     """`signal` made a covariance with these variances; the floor keeps the observed shapes."""
-    values, vectors = np.linalg.eigh(signal)
-    positive = vectors * np.maximum(values, 0.0) @ vectors.T
-    return with_variances(positive + 1e-6 * observed, variances)
+    return with_variances(nearest_semidefinite(signal) + 1e-6 * observed, variances)
 
 
 def _kriged_remainder(

@@ -120,7 +120,8 @@ def _posterior(job: tuple[_Problem, Mode]) -> tuple[Parameters, Residuals]:
     _notice_spreading(posterior.mean)
     for term in prior.event_terms:
         if term.name == "source":
-            parameters.source_sd[:] = posterior.event_term_sd(term, system.layout.events_km)
+            source_sd = posterior.event_term_sd(term, system.layout.events_km)
+            parameters = replace(parameters, source_sd=source_sd)
     return parameters, residuals(posterior, data, problem.dataset)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_nonergodic.calibration.site_terms import proxy_files, screening
+from oq_nonergodic.calibration.site_terms import proxy_classes, screening
 from oq_nonergodic.calibration.site_terms.options import KrigingOptions
 from oq_nonergodic.calibration.site_terms.selection import Choice, Problem, choose
 from oq_nonergodic.calibration.site_terms.tables import proxy_name
@@ -146,9 +146,9 @@ def _about_vs30_scaling(surface: Surface, problem: Problem) -> Surface:
 
 def _screened(stations: StationTerms, proxies: dict[str, Proxy]) -> dict[str, Proxy]:
     """The proxies, and every other column but text that is too varied to be classes."""
-    most = min(proxy_files.MOST_CLASSES, len(stations.id) // 2)
+    most = min(proxy_classes.MOST_CLASSES, len(stations.id) // 2)
     others = {
-        name: Proxy(*proxy_files.coded(column, False, name))
+        name: Proxy(*proxy_classes.coded(column, False, name))
         for name, column in stations.columns.items()
         if name not in proxies and (column.dtype.kind == "f" or len(set(column)) <= most)
     }

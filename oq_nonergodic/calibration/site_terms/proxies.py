@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from oq_nonergodic.calibration.site_terms import proxy_files
+from oq_nonergodic.calibration.site_terms import proxy_classes, proxy_files, proxy_region
 from oq_nonergodic.calibration.site_terms.tables import proxy_name
 from oq_nonergodic.calibration.site_terms.terms import StationTerms
 from oq_nonergodic.common.errors import InputError, notice
@@ -27,7 +27,7 @@ def gather(
     usual = [name for name in (VS30, *CLASS_NAMES) if _has_column(stations, name)]
     named: dict[str, str | None] = dict.fromkeys(usual)
     classes = {*map(proxy_name, categorical), *CLASS_NAMES}
-    around = proxy_files.region(projection, projection.to_km(stations.lon, stations.lat))
+    around = proxy_region.region(projection, projection.to_km(stations.lon, stations.lat))
     named |= {_checked(name): source for name, source in sources.items()}
     if unknown := classes - {*named, *stations.columns, *CLASS_NAMES}:
         raise InputError(f"--categorical {min(unknown)} names no proxy: check its spelling.")
@@ -39,7 +39,7 @@ def gather(
             found = proxy_files.read_proxy_map(name, source, around, name in classes)
             at_stations = found.at(stations.lon, stations.lat)
             if np.isnan(at_stations).all():
-                raise proxy_files.elsewhere(source)
+                raise proxy_region.elsewhere(source)
             stored_as = VS30_PROXY if name == VS30 and VS30 in usual else name
             proxies[stored_as] = Proxy(at_stations, found.classes, found)
     for name, proxy in proxies.items():
@@ -59,7 +59,7 @@ def from_column(stations: StationTerms, name: str, categorical: bool) -> Proxy:
             f"The stations have no values of {name}: write --proxy {name}=FILE with a map, or "
             "add the column with --station-columns."
         )
-    values, classes = proxy_files.coded(stations.columns[name], categorical, f"The column {name}")
+    values, classes = proxy_classes.coded(stations.columns[name], categorical, f"The column {name}")
     return Proxy(values.astype(float), classes)
 
 

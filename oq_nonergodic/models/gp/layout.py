@@ -76,7 +76,7 @@ class Layout:
     def blocks(self, by: str, size: int) -> list[Array]:
         """Disjoint sets of about `size` records at most, of neighbouring events or stations."""
         places, index = self.side(by)
-        groups = partition(places, np.bincount(index, minlength=len(places)), size)
+        groups = partition(places, size, np.bincount(index, minlength=len(places)))
         found = [np.flatnonzero(np.isin(index, group)) for group in groups]
         # One event or station alone may have more records than a block should.
         steps = [max(round(len(block) / size), 1) for block in found]

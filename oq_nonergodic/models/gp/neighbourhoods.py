@@ -43,7 +43,7 @@ class Neighbourhoods:
         self.system, self._by, self._covariance = system, by, coefficient_covariance
         self._places, self._index = system.layout.side(by)
         most = _OWN_RECORDS[by] if len(self._index) > LOCAL_RECORDS else LOCAL_RECORDS
-        self._groups = partition(self._places, np.bincount(self._index), most)
+        self._groups = partition(self._places, most, np.bincount(self._index))
         self._group_of = np.empty(len(self._places), np.int64)
         for number, members in enumerate(self._groups):
             self._group_of[members] = number

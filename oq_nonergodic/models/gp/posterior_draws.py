@@ -39,11 +39,12 @@ def draw_surfaces(
     centres, lengths = mean.layout.rays
     prior_cells = np.column_stack([draw.cells(centres) for draw in draws])
     first = _limited(system.condition(misses - lengths @ prior_cells, prior_means), mean)
-    surfaces = _surfaces(mean, draws, first, lengths.T @ first.weights)
+    cell_weights = lengths.T @ first.weights
+    surfaces = _surfaces(mean, draws, first, cell_weights)
     cells = np.column_stack([s.cell_term(centres) - mean.cell_term(centres) for s in surfaces])
     held = [(decay, decay @ first.coefficients) for decay in mean.form.decays]
     second = system.condition_on_cells(misses, prior_means, cells, held)
-    return _surfaces(mean, draws, second, lengths.T @ first.weights)
+    return _surfaces(mean, draws, second, cell_weights)
 
 
 def _terms_at_records(draw: PriorDraw, mean: Surface) -> Array:

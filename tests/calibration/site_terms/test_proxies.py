@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from oq_nonergodic.calibration.site_terms import proxy_files
+from oq_nonergodic.calibration.site_terms import proxy_files, proxy_rasters, proxy_region
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.flatfile.table import read_table
 from tests import site_term_data as known
@@ -13,7 +13,7 @@ PGA = ("--imt", "PGA")
 
 def read_map(path, data, name="proxy", categorical=False):
     return proxy_files.read_proxy_map(
-        name, str(path), proxy_files.region(data.plane, data.km), categorical
+        name, str(path), proxy_region.region(data.plane, data.km), categorical
     )
 
 
@@ -177,7 +177,7 @@ def test_a_large_raster_is_thinned_and_keeps_its_place(tmp_path, monkeypatch):
     path = known.write_raster(
         tmp_path / "r.tif", data.plane, lambda km: km[..., 0] - 2 * km[..., 1]
     )
-    monkeypatch.setattr(proxy_files, "MOST_CELLS", 80 * 80)
+    monkeypatch.setattr(proxy_rasters, "MOST_CELLS", 80 * 80)
     with pytest.warns(Notice, match="One cell in 3 × 3"):
         found = read_map(path, data)
     assert found.at(*data.plane.to_degrees([[31.5, -10.5]])) == 52.5
