@@ -3,7 +3,8 @@
     python -m benchmarks.hazard_speed [--small] [--model FILE]... [--only PART] [--profile]
 
 Each job runs in one process. Its time includes reading the model and all that is rebuilt from it,
-and leaves out the engine's import, which would flatter the ratio.
+and leaves out the engine's import, which would flatter the ratio. With OQ_NONERGODIC_ENGINE_SUMS=1,
+our GSIMs go through the engine's hazard sum, as the peer always does.
 """
 
 import argparse
@@ -129,9 +130,9 @@ def main():
             for model in models:
                 report(model, cost(model, [None]), peer)
         for model in [None, *models] if "draws" in parts else []:
-            one = cost(model, [0], SMALL)
+            one = cost(model, [0])
             report(f"{model or PEER}, 1 branch", one)
-            report(f"{model or PEER}, 20 branches", cost(model, range(20), SMALL), one)
+            report(f"{model or PEER}, 20 branches", cost(model, range(20)), one)
         # What a model keeps depends on sites, hypocentres and IMTs, not on magnitudes or levels.
         brief = replace(size, magnitudes=1, levels=2)
         for model in models if "memory" in parts else []:

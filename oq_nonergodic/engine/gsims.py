@@ -1,7 +1,9 @@
 """The fitted models as GSIMs. Defining a class registers it with the engine."""
 
 # The engine compares annotations by identity, so they must not be postponed in this module.
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from oq_nonergodic.engine.carried import carry
 from oq_nonergodic.engine.logic_tree import GSIM_NAMES
 from oq_nonergodic.engine.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
-from oq_nonergodic.models.scenarios import Scenarios
+from oq_nonergodic.models.scenarios import RepeatedScenarios, Scenarios
 from oq_nonergodic.store.locate import shipped_models
 
 # By the flatfile's stated component. Any other is taken for RotD50.
@@ -25,6 +27,7 @@ _COMPONENTS = {
     "geometric mean": const.IMC.GEOMETRIC_MEAN,
     "greater horizontal": const.IMC.GREATER_OF_TWO_HORIZONTAL,
 }
+_repeated: ContextVar[tuple[Any, Any]] = ContextVar("repeated", default=(None, None))
 
 
 class FittedGSIM(GMPE):
@@ -89,8 +92,9 @@ class FittedGSIM(GMPE):
     def compute(
         self, ctx: np.recarray, imts: Sequence[Any], mean: Array, sig: Array, tau: Array, phi: Array
     ) -> None:
+        repeated_rows, scenarios = _repeated.get()
         prediction = self.model.predict(
-            _scenarios(ctx, self.requires()),
+            scenarios if ctx is repeated_rows else _scenarios(ctx, self.requires()),
             [imt.string for imt in imts],
             sample=self.sample,
             site_term=self.site_term,
@@ -163,7 +167,20 @@ def _check_kind(cls: type, kind: str, file_name: str) -> None:
         )
 
 
-def _scenarios(ctx: np.recarray, required: Sequence[str]) -> Scenarios:
+@contextmanager
+def asking_each(gsims: Sequence[FittedGSIM], ctx: np.recarray) -> Iterator[None]:
+    """Lets these GSIMs share their work on `ctx`, which must not change meanwhile."""
+    required = sorted({name for gsim in gsims for name in gsim.requires()})
+    token = _repeated.set((ctx, _scenarios(ctx, required, RepeatedScenarios)))
+    try:
+        yield
+    finally:
+        _repeated.reset(token)
+
+
+def _scenarios(
+    ctx: np.recarray, required: Sequence[str], kind: type[Scenarios] = Scenarios
+) -> Scenarios:
     rows = ctx.view(np.ndarray)
     own = {ours: np.ascontiguousarray(rows[name], float) for name, ours in NATIVE_NAMES.items()}
     if not (own["vs30"] > 0).all():
@@ -171,4 +188,4 @@ def _scenarios(ctx: np.recarray, required: Sequence[str]) -> Scenarios:
             "A site has no Vs30: give it in the site model or as reference_vs30_value."
         )
     other = {name: rows[name] for name in required if name not in NATIVE_NAMES}
-    return Scenarios(**own, mechanism=mechanisms.from_rake(rows["rake"]), other=other)
+    return kind(**own, mechanism=mechanisms.from_rake(rows["rake"]), other=other)

@@ -19,6 +19,7 @@ _STEPS = {
         "kriged_site_term.register",
         "gsim_text.register",
         "job_log.register",
+        "hazard_sums.register",
     ),
     "openquake.hazardlib.correlation": ("correlation.register_models",),
     "openquake.commonlib.oqvalidation": ("job_checks.register", "correlation.register"),

@@ -95,6 +95,10 @@ def distance(rjb: Array, imt: str) -> Array:
 
 def design(scenarios: Scenarios, imt: str) -> Array:
     """Rows × covariates, in the order of COEFFICIENTS. Each column is contiguous."""
+    return scenarios.once((design, imt), lambda: _design(scenarios, imt))
+
+
+def _design(scenarios: Scenarios, imt: str) -> Array:
     hinge, reference, _ = shape(imt)
     kilometres = distance(scenarios.rjb, imt)
     log_distance = np.log10(kilometres)

@@ -1,7 +1,9 @@
 """What a model is asked about, and what it answers."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.limits import BOUNDS
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,28 @@ class Scenarios:
     def take(self, rows: Array | slice) -> "Scenarios":
         own = {f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "other"}
         return Scenarios(**own, other={name: v[rows] for name, v in self.other.items()})
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, which `RepeatedScenarios` keep: so the caller must not write to it."""
+        return compute()
+
+
+class RepeatedScenarios(Scenarios):
+    """Rows that every branch of a tree asks about. What no draw changes is worked out once."""
+
+    @cached_property
+    def _known(self) -> dict[Hashable, Any]:
+        return {}
+
+    def take(self, rows: Array | slice) -> Scenarios:
+        whole = isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1)
+        return self if whole else super().take(rows)
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._known:
+            self._known[key] = compute()
+        known: T = self._known[key]
+        return known
 
 
 @dataclass(frozen=True, eq=False)

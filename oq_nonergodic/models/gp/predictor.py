@@ -12,7 +12,8 @@ from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.surface import Surface
 from oq_nonergodic.models.gp.terms import COVARIATES
 from oq_nonergodic.models.gp.variance import TabledSites
-from oq_nonergodic.models.scenarios import Prediction, Scenarios
+from oq_nonergodic.models.linear import linear
+from oq_nonergodic.models.scenarios import Prediction, RepeatedScenarios, Scenarios
 from oq_nonergodic.spatial.place_index import PairIndex, PlaceIndex
 from oq_nonergodic.spatial.rays import ray_shares
 
@@ -89,20 +90,21 @@ class Predictor:
     ) -> list[Array]:
         """ln median, τ and φ; and for the posterior mean, the two epistemic deviations."""
         form, surface, (event, site, pair) = posterior.form, posterior.surface(sample), slots
-        rows, columns = form.predictors(part), form.design(part).T
-        median = compiled.linear(columns, form.to_ln * surface.solution.coefficients, form.offset)
+        rows = part.once(form, lambda: form.predictors(part))
+        columns = form.design(part).T
+        median = linear(columns, form.to_ln * surface.solution.coefficients, form.offset)
         if sample is None:
             key, slot = (surface, site_term), pair
             terms = self._pairs.values(key, lambda new: self._terms(*key, self._ends(new)))
         else:
             # A tree has too many draws to remember each one's pairs.
-            slot = np.arange(len(median), dtype=np.int32)
-            terms = self._terms(surface, site_term, (event, site))
+            first, slot = _distinct_pairs(part, event, site)
+            terms = self._terms(surface, site_term, (event[first], site[first]))
         compiled.add_terms(median, slot, terms, rows.ln_distance, rows.ln_vs30)
         if posterior.prior.has_cells:
             along = self._pairs.values(surface, lambda new: self._along_rays(surface, new))
             median += along[pair] * rows.distance
-        found = [median, *posterior.prior.aleatory(rows)]
+        found = [median, *part.once(posterior, lambda: posterior.prior.aleatory(rows))]
         if sample is not None:
             return found
         tables = self._variance_tables(posterior, site_term)
@@ -178,3 +180,16 @@ class Predictor:
     def _sites_recur(self) -> bool:
         """A scenario has one source, and asks about each of its many sites once."""
         return bool(self._events.index.count > 1 or self._sites.index.count <= _PLACES_AT_ONCE)
+
+
+def _distinct_pairs(part: Scenarios, event: Array, site: Array) -> tuple[Array | slice, Array]:
+    """One row of each pair of places, and each row's pair. Looking for them pays in a tree only."""
+    if not isinstance(part, RepeatedScenarios):
+        return slice(None), np.arange(len(part), dtype=np.int32)
+
+    def look() -> tuple[Array, Array]:
+        key = (event.astype(np.int64) << 32) + site
+        _, first, pair = np.unique(key, return_index=True, return_inverse=True)
+        return first, pair.astype(np.int32)
+
+    return part.once(_distinct_pairs, look)

@@ -34,16 +34,6 @@ def add_terms(median: Array, pair: Array, terms: Array, ln_distance: Array, ln_v
 
 
 @njit(cache=True)
-def linear(columns: Array, coefficients: Array, offset: float) -> Array:
-    """As a matrix product, but summed in an order that does not depend on the number of rows."""
-    total = np.full(columns.shape[1], offset)
-    for column, coefficient in zip(columns, coefficients):  # noqa: B905  (numba has no strict=)
-        for row in range(len(total)):
-            total[row] += coefficient * column[row]
-    return total
-
-
-@njit(cache=True)
 def epistemic(
     pair: Array, tables: Array, covariates: tuple[Array, ...], columns: Array, to_ln: float,
     covariance: Array,

@@ -42,6 +42,9 @@ class Lookup:
         remembered = self._sites.count * (len(self._site_noise) + 8) + self._sources.count * 8
         if remembered > _MAX_REMEMBERED:
             self._forget()
+        return scenarios.once(self._sites, lambda: self._locate(scenarios))
+
+    def _locate(self, scenarios: Scenarios) -> Located:
         slot = self._sites.slots(scenarios.station_lon, scenarios.station_lat)
         station, cell_key = self._site_levels.values()[slot].T
         zone = zone_key = path = np.full(len(scenarios), -1)

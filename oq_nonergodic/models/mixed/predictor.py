@@ -9,6 +9,7 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
 from oq_nonergodic.models import ita18
+from oq_nonergodic.models.linear import linear
 from oq_nonergodic.models.mixed import form
 from oq_nonergodic.models.mixed.lookup import Located, Lookup
 from oq_nonergodic.models.mixed.posterior import Posterior, Values
@@ -106,10 +107,7 @@ def _median(
     imt: str,
 ) -> Array:
     """Sgobba et al. (2024), equation 1A, without δB and δW."""
-    # Not BLAS, whose rounding of a row depends on the row's place in the batch.
-    median = np.zeros(len(design))
-    for coefficient, column in zip(values.coefficients, design.T, strict=True):
-        median += coefficient * column
+    median = linear(np.ascontiguousarray(design.T), values.coefficients, 0.0)
     for factor in ("station", "zone", "path"):
         if factor in values.terms:
             median += values.terms[factor][getattr(rows, factor)]
