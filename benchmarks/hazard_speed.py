@@ -14,6 +14,7 @@ import tempfile
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from tests import jobs
 PEER = "LanzanoEtAl2019_RJB_OMO"
 IMTS = ("PGA", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)")
 PARTS = ("job", "draws", "memory")
+ROUNDS = 3  # of the one-branch jobs, since a single run can be a quarter slower than the next
 
 
 @dataclass(frozen=True)
@@ -125,10 +127,13 @@ def main():
             return measure(classical, scratch, model, samples, size, imts, args.profile and model)
 
         if "job" in parts:
-            peer = cost(None, [None])
+            rounds = [[cost(model, [None]) for model in [None, *models]] for _ in range(ROUNDS)]
+            peer, *ours = (
+                min(runs, key=attrgetter("seconds")) for runs in zip(*rounds, strict=True)
+            )
             report(f"{PEER}, {size.sites_per_side**2} sites", peer)
-            for model in models:
-                report(model, cost(model, [None]), peer)
+            for model, least in zip(models, ours, strict=True):
+                report(model, least, peer)
         for model in [None, *models] if "draws" in parts else []:
             one = cost(model, [0])
             report(f"{model or PEER}, 1 branch", one)
