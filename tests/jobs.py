@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import textwrap
+import threading
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -235,7 +236,8 @@ def start_engine(folder):
 
     config.dbserver.update(receiver_host="127.0.0.1", receiver_ports="20000-29000")
     config.dbserver["file"] = str(Path(folder, "db.sqlite3"))
-    dbapi.db.close()
+    # `close` would first open the user's own database, and test processes would race for it.
+    dbapi.db.local = threading.local()
     dbapi.db.args = (config.dbserver.file,)
     actions.upgrade_db(dbapi.db)
     keep_on_loopback()
