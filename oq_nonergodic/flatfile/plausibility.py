@@ -30,6 +30,7 @@ _LEAST_RECORDS, _LEAST_EVENTS = 20, 3
 _SHORT_PERIOD = 0.3
 _MOST_STRAYS = 0.1
 _RIGID_PERIOD, _RIGID_FACTOR = 0.05, 20.0
+_STIFFEST_PERIOD, _STIFFEST_FACTOR, _STIFF_PERIOD = 0.01, 1.2, 0.1
 _OVERRIDE = "or pass --trust if they are right"
 
 
@@ -47,6 +48,22 @@ def screen_spectra(draft: Draft) -> None:
         )
     for imt in spectral:
         draft.blank(imt, apart, f"spectrum starts over {_RIGID_FACTOR:g} times away from PGA")
+
+
+def notice_short_periods(draft: Draft, used: Collection[str]) -> None:
+    """At 0.01 s SA equals PGA. If it is well above, the spectra were computed wrongly."""
+    stiffest = f"SA({_STIFFEST_PERIOD})"
+    at_risk = any(imt.startswith("SA") and imts.period(imt) < _STIFF_PERIOD for imt in used)
+    if not at_risk or not {"PGA", stiffest} <= set(draft.motions):
+        return
+    ratio = (draft.motions[stiffest] / draft.motions["PGA"])[draft.kept]
+    ratio = ratio[np.isfinite(ratio)]
+    if len(ratio) >= _LEAST_RECORDS and np.median(ratio) > _STIFFEST_FACTOR:
+        notice(
+            f"{draft.table.name} has {stiffest} at {np.median(ratio):.2f} times PGA in the median "
+            f"record, where the two should be equal: check how its SA under {_STIFF_PERIOD} s was "
+            "computed, or pick other IMTs with --imt."
+        )
 
 
 def screen_levels(draft: Draft, read_as: dict[str, str], used: Collection[str]) -> None:

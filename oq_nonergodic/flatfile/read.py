@@ -74,6 +74,7 @@ def _records(
     if not options.trust:
         plausibility.screen_spectra(draft)
         plausibility.screen_levels(draft, read_as, used)
+        plausibility.notice_short_periods(draft, used)
     draft.motions = used
     usable = {imt: np.isfinite(values) for imt, values in draft.motions.items()}
     draft.leave_out(~np.any(list(usable.values()), axis=0), "no usable motion")

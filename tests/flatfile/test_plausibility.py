@@ -1,5 +1,7 @@
 """Slips that would give a plausible but wrong model, made in the real Italian data."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,16 @@ def test_one_imt_in_another_unit_is_named(table, tmp_path):
 def test_spectra_that_are_not_in_the_unit_of_pga_are_refused(table, tmp_path):
     with pytest.raises(InputError, match="not accelerations"):
         read(scaled(table, (0.01 / (2 * np.pi)) ** 2, "SA(0.01)"), tmp_path)
+
+
+def test_short_periods_that_stand_above_pga_get_a_notice_if_they_are_used(table, tmp_path):
+    inflated = table | {"SA(0.01)": [1.3 * pga for pga in table["PGA"]]}
+    with pytest.warns(Notice, match=r"SA\(0.01\) at 1.30 times PGA"):
+        read(inflated, tmp_path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*times PGA")
+        read(table, tmp_path)
+        read(inflated, tmp_path, imts=["PGA", "SA(1.0)"])
 
 
 def test_a_region_that_is_merely_unusual_is_read(table, tmp_path):
