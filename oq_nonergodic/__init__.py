@@ -10,29 +10,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = [  # noqa: F405
-    "GPOptions",
-    "InputError",
-    "MSGWROptions",
-    "MixedOptions",
-    "Notice",
-    "cross_validate",
-    "fit_gp",
-    "fit_mixed",
-    "fit_msgwr",
-    "load",
-    "read_flatfile",
-    "save",
-]
-
 
 def __getattr__(name: str) -> object:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from importlib import import_module
 
-    return getattr(import_module("oq_nonergodic.api"), name)
+    api = import_module("oq_nonergodic.api")
+    if name != "__all__" and name not in api.__all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(api, name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    from oq_nonergodic import api
+
+    return [*dir(api), "__version__"]
