@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.measure import DATA
 from oq_nonergodic import api
 from oq_nonergodic.calibration.correlation.non_ergodic import fit_model_correlations
-from oq_nonergodic.engine.backbone import EngineBackbone
+from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.models.correlation.published import published
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.simulation.coregional import CoregionalFields

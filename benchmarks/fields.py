@@ -66,7 +66,7 @@ def simulation(job):
     from oq_nonergodic.cli.main import main
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        from oq_nonergodic.engine.scenario_job import read_job
+        from oq_nonergodic.engine.jobs.scenario_job import read_job
 
         small = read_job(scattered_job(Path(folder), 50))
         small.scenario.simulate(small.imts, 1, small.seed, 3.0)  # loads the compiled code

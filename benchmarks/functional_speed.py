@@ -61,7 +61,7 @@ def write_job(folder: Path, model: str, correlation: str, columns: int, rows: in
 
 def fields(small: Path, full: Path) -> Callable[[], Any]:
     """From the GSIM's medians and deviations to the motions, set-up included."""
-    from oq_nonergodic.engine.scenario_job import read_job
+    from oq_nonergodic.engine.jobs.scenario_job import read_job
 
     def prepared(path: Path) -> Callable[[], Any]:
         job = read_job(path)

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import measure, show
-from oq_nonergodic.engine.logic_tree import GSIM_NAMES
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.store.container import read_summary
 from oq_nonergodic.store.locate import is_shipped, locate
 from tests import jobs
@@ -92,7 +92,7 @@ def time_gsims():
 def classical(scratch, model, samples, size, imts, profile=False):
     folder = Path(tempfile.mkdtemp(dir=scratch))
     jobs.start_engine(folder / "oqdata")
-    from oq_nonergodic.engine import carried
+    from oq_nonergodic.engine.gsims import carried
 
     gsims = branches(model, samples, folder)
     jobs.run_job(write_job(folder, gsims[:1], TINY, imts[:1]))  # loads the compiled code

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oq_nonergodic.engine.demos import private_engine
-from oq_nonergodic.engine.loopback import keep_on_loopback
+from oq_nonergodic.engine.attachment.loopback import keep_on_loopback
+from oq_nonergodic.engine.jobs.demos import private_engine
 
 REGION = "Active Shallow Crust"
 LEVELS = [0.01, 0.03, 0.1, 0.3]
@@ -267,7 +267,7 @@ def run_job(job_ini, **overrides):
 
 def oq(*words, cwd=None, **environment):
     """The stock `oq` command in a new process, which costs some 10 s."""
-    command = [sys.executable, "-m", "oq_nonergodic.engine.loopback", *map(str, words)]
+    command = [sys.executable, "-m", "oq_nonergodic.engine.attachment.loopback", *map(str, words)]
     environment = os.environ | environment
     return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
 

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.engine.backbone import with_backbone
+from oq_nonergodic.engine.gsims.backbone import with_backbone
 from oq_nonergodic.models.base import Model
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.store import model_file

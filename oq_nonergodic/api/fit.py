@@ -6,7 +6,7 @@ from oq_nonergodic.calibration.gp.options import GPOptions
 from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
 from oq_nonergodic.calibration.training import Training
-from oq_nonergodic.engine.backbone import EngineBackbone
+from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.backbone import Backbone
 from oq_nonergodic.models.gp.model import GPModel

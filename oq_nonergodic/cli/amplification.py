@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.engine import amplification
+    from oq_nonergodic.engine.amplification import files as amplification
     from oq_nonergodic.flatfile.table import read_table
     from oq_nonergodic.store.locate import is_shipped
     from oq_nonergodic.store.model_file import load

@@ -12,7 +12,7 @@ from oq_nonergodic.common.output import check_output
 def open_source(args: argparse.Namespace) -> tuple[Any, Any, str]:
     """The model or the GSIM that the command names (neither, with --residuals), and the output."""
     from oq_nonergodic import api
-    from oq_nonergodic.engine.backbone import EngineBackbone
+    from oq_nonergodic.engine.gsims.backbone import EngineBackbone
     from oq_nonergodic.models.ground_motion import GroundMotionModel
     from oq_nonergodic.store.locate import is_shipped
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from oq_nonergodic.engine import demos
-from oq_nonergodic.engine.installed import require_engine
+from oq_nonergodic.engine.attachment.installed import require_engine
+from oq_nonergodic.engine.jobs import demos
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

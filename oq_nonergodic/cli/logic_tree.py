@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.engine.logic_tree import Draws, write_logic_tree
+    from oq_nonergodic.engine.jobs.logic_tree import Draws, write_logic_tree
 
     draws = Draws(args.n, args.first, args.trt, site_term=not args.no_site_term)
     write_logic_tree(args.model, draws, args.output)

@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("Give -o DIR for the fields, or --leave-one-out for the scores alone.")
     if args.output:
         check_folder(args.output, "the fields")
-    from oq_nonergodic.engine import gmf_files
-    from oq_nonergodic.engine.scenario_job import read_job
+    from oq_nonergodic.engine.jobs import gmf_files
+    from oq_nonergodic.engine.jobs.scenario_job import read_job
 
     job = read_job(args.job)
     left_out = job.scenario.leave_one_out() if args.leave_one_out else None

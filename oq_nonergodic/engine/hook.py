@@ -15,14 +15,14 @@ SUPPORTED_ENGINES = ("3.23", "3.25", "3.26")
 # What to call after each of the engine's modules. Importing a GSIM is enough to register it.
 _STEPS = {
     "openquake.hazardlib": (
-        "gsims",
-        "kriged_site_term.register",
-        "gsim_text.register",
-        "job_log.register",
-        "hazard_sums.register",
+        "gsims.fitted:",
+        "amplification.kriged_site_term:register",
+        "gsims.gsim_text:register",
+        "attachment.job_log:register",
+        "gsims.hazard_sums:register",
     ),
-    "openquake.hazardlib.correlation": ("correlation.register_models",),
-    "openquake.commonlib.oqvalidation": ("job_checks.register", "correlation.register"),
+    "openquake.hazardlib.correlation": ("correlation.joint:register_models",),
+    "openquake.commonlib.oqvalidation": ("gsims.job_checks:register", "correlation.joint:register"),
 }
 _OURS = "oq_nonergodic.engine."
 
@@ -89,7 +89,7 @@ def install() -> None:
 
 
 def _register(step: str) -> None:
-    module, _, function = step.partition(".")
+    module, _, function = step.partition(":")
     try:
         __import__(_OURS + module)
         if function:

@@ -9,7 +9,7 @@ import pytest
 
 from oq_nonergodic import api
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.engine import carried
+from oq_nonergodic.engine.gsims import carried
 from oq_nonergodic.store.model_file import read_model
 from tests import jobs
 
@@ -55,7 +55,7 @@ def test_a_calculation_keeps_its_own_copy_of_each_model(run_job, namesakes, tmp_
 
 
 def test_gsims_built_in_python_are_equal_only_if_their_models_are(namesakes, tmp_path):
-    from oq_nonergodic.engine.gsims import NonErgodicMixedEffects
+    from oq_nonergodic.engine.gsims.fitted import NonErgodicMixedEffects
 
     north, again, south = (
         NonErgodicMixedEffects(model_file=str(tmp_path / namesakes[i])) for i in (0, 0, 1)

@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 from oq_nonergodic.cli.main import _parser
-from oq_nonergodic.engine import demos
+from oq_nonergodic.engine.jobs import demos
 
 
 def test_the_central_italy_demo_ends_with_its_plot(cli, tmp_path):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from oq_nonergodic import api
-from oq_nonergodic.engine.backbone import EngineBackbone
-from oq_nonergodic.engine.scenario_job import read_job
+from oq_nonergodic.engine.gsims.backbone import EngineBackbone
+from oq_nonergodic.engine.jobs.scenario_job import read_job
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.report.spectral_fields import SpectralFields
 from tests import jobs, spectra

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm, truncnorm
 
 from oq_nonergodic import api
-from oq_nonergodic.engine.logic_tree import GSIM_NAMES
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.store.locate import shipped_models
 from tests import jobs, synthetic
 

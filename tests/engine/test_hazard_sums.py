@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import truncnorm
 
 from oq_nonergodic import api
-from oq_nonergodic.engine.logic_tree import GSIM_NAMES
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.store.model_file import save
 from tests import jobs, synthetic
 
@@ -25,7 +25,7 @@ JOB = {
 
 @pytest.fixture
 def sums(run_job):
-    from oq_nonergodic.engine import hazard_sums
+    from oq_nonergodic.engine.gsims import hazard_sums
 
     return hazard_sums
 
@@ -66,7 +66,7 @@ def tree(fitted, tmp_path):
 
 @pytest.mark.parametrize("truncation", [1.0, 2.345, 3.0, 99.0])
 def test_exceedances_are_those_of_a_truncated_normal(run_job, truncation):
-    from oq_nonergodic.engine.exceedance import add_exceedances, survival_table
+    from oq_nonergodic.engine.gsims.exceedance import add_exceedances, survival_table
 
     rng = np.random.default_rng(0)
     mean, sigma = rng.normal(-3, 2, (2, 4000)), rng.uniform(0.2, 1.0, (2, 4000))
@@ -86,7 +86,7 @@ def test_exceedances_are_those_of_a_truncated_normal(run_job, truncation):
 
 
 def test_a_median_that_is_no_number_spoils_its_own_site_only(run_job):
-    from oq_nonergodic.engine.exceedance import add_exceedances, survival_table
+    from oq_nonergodic.engine.gsims.exceedance import add_exceedances, survival_table
 
     rates, mean, ones = np.zeros((1, 2, 1)), np.array([[np.nan, 0.0]]), np.ones((1, 2))
 

@@ -68,7 +68,7 @@ import openquake.calculators
 
 @pytest.mark.parametrize(
     "start",
-    ["import oq_nonergodic.engine.kriged_site_term", WITHOUT_THE_PTH_FILE],
+    ["import oq_nonergodic.engine.amplification.kriged_site_term", WITHOUT_THE_PTH_FILE],
     ids=["our module first", "OQ_IMPORT_PATH"],
 )
 def test_all_is_registered_however_the_engine_is_reached(start):
@@ -90,7 +90,7 @@ def test_an_unsupported_engine_gets_a_notice_and_runs_its_other_jobs(tmp_path):
 import sys
 import openquake.baselib
 openquake.baselib.__version__ = "3.99.0"
-sys.modules["oq_nonergodic.engine.gsims"] = None
+sys.modules["oq_nonergodic.engine.gsims.fitted"] = None
 from tests import jobs
 jobs.start_engine({str(tmp_path / "oqdata")!r})
 print(jobs.run_job({str(job)!r}).curves().max())

@@ -8,7 +8,7 @@ import sys
 
 from openquake.baselib.workerpool import WorkerPool
 
-from oq_nonergodic.engine.loopback import keep_on_loopback
+from oq_nonergodic.engine.attachment.loopback import keep_on_loopback
 
 
 def deny_folder(event, arguments):

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.common.errors import notice
-from oq_nonergodic.engine.exceedance import add_exceedances, survival_table
-from oq_nonergodic.engine.gsims import FittedGSIM, asking_each
+from oq_nonergodic.engine.gsims.exceedance import add_exceedances, survival_table
+from oq_nonergodic.engine.gsims.fitted import FittedGSIM, asking_each
 
 SWITCH = "OQ_NONERGODIC_ENGINE_SUMS"
 _LEAST_ROWS = 2000

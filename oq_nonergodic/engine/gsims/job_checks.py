@@ -6,9 +6,9 @@ from typing import Any
 
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.errors import InputError, notice, notices_to
-from oq_nonergodic.engine.gsim_text import is_ours
-from oq_nonergodic.engine.gsims import FittedGSIM
-from oq_nonergodic.engine.job_log import log_once
+from oq_nonergodic.engine.attachment.job_log import log_once
+from oq_nonergodic.engine.gsims.fitted import FittedGSIM
+from oq_nonergodic.engine.gsims.gsim_text import is_ours
 
 # Each gets the job's parameters and one region's GSIMs, and may refuse or raise notices.
 CHECKS: list[Callable[[Any, list[Any]], None]] = []

@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.engine.backbone import with_backbone
+from oq_nonergodic.engine.gsims.backbone import with_backbone
 from oq_nonergodic.store.locate import shipped_models
 from oq_nonergodic.store.model_file import read_model, to_bytes
 

@@ -14,9 +14,9 @@ from openquake.hazardlib.imt import PGA, PGV, SA
 from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.engine.carried import carry
-from oq_nonergodic.engine.logic_tree import GSIM_NAMES
-from oq_nonergodic.engine.parameters import NATIVE_NAMES
+from oq_nonergodic.engine.gsims.carried import carry
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES
+from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
 from oq_nonergodic.models.scenarios import RepeatedScenarios, Scenarios
 from oq_nonergodic.store.locate import shipped_models

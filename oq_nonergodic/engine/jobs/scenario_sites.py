@@ -10,7 +10,7 @@ from shapely import wkt
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.sphere import on_sphere
-from oq_nonergodic.engine.site_files import DECIMALS, SiteFile
+from oq_nonergodic.engine.jobs.site_files import DECIMALS, SiteFile
 from oq_nonergodic.flatfile.station_data import StationData
 from oq_nonergodic.spatial.places import SAME_PLACE_KM
 

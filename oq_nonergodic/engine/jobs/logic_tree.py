@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import atomic_path
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.store.container import read_summary
 from oq_nonergodic.store.locate import is_shipped, locate
 
-GSIM_NAMES = {"gp": "NonErgodicGP", "mixed": "NonErgodicMixedEffects", "msgwr": "MultiSourceGWR"}
 MAX_BRANCHES = 183  # the engine names each branch of a set by one character
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.output import atomic_path, write_csv
-from oq_nonergodic.engine.scenario_job import ScenarioJob
+from oq_nonergodic.engine.jobs.scenario_job import ScenarioJob
 from oq_nonergodic.simulation.scenario import LeftOut, Scenario, Shakemaps
 
 FILES = {"csv": ("gmfs.csv", "sites.csv"), "hdf5": ("gmfs.hdf5",)}

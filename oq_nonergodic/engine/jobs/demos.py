@@ -17,7 +17,7 @@ from oq_nonergodic.common.resources import shipped_folder
 
 _PROGRAMS = {
     "oq-nonergodic": ["-m", "oq_nonergodic"],
-    "oq": ["-m", "oq_nonergodic.engine.loopback"],
+    "oq": ["-m", "oq_nonergodic.engine.attachment.loopback"],
     "python": [],
 }
 

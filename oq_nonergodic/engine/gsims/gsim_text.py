@@ -10,8 +10,8 @@ from copy import deepcopy
 from functools import wraps
 from typing import Any
 
-from oq_nonergodic.engine.backbone import words_in
-from oq_nonergodic.engine.carried import find, job_folder, tagged_name
+from oq_nonergodic.engine.gsims.backbone import words_in
+from oq_nonergodic.engine.gsims.carried import find, job_folder, tagged_name
 from oq_nonergodic.store.locate import shipped_models
 
 

@@ -14,10 +14,10 @@ from openquake.hazardlib.imt import PGA, PGV, SA
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.engine import site_term_rules as rules
-from oq_nonergodic.engine.carried import carry, find
-from oq_nonergodic.engine.gsims import check_arguments
-from oq_nonergodic.engine.site_term_cache import kriged_at
+from oq_nonergodic.engine.amplification import site_term_rules as rules
+from oq_nonergodic.engine.amplification.site_term_cache import kriged_at
+from oq_nonergodic.engine.gsims.carried import carry, find
+from oq_nonergodic.engine.gsims.fitted import check_arguments
 
 # Less is not credible: the single-station deviation of the Italian records is 0.41 to 0.50.
 LEAST_PHI_SS = 0.3
@@ -104,13 +104,13 @@ class KrigedSiteTerm(GMPE):
 
 
 def register() -> None:
-    from oq_nonergodic.engine import job_checks
+    from oq_nonergodic.engine.gsims import job_checks
 
     job_checks.CHECKS.append(_check_job)
 
 
 def _check_job(job: Any, gsims: list[Any]) -> None:
-    from oq_nonergodic.engine.job_checks import unwrapped
+    from oq_nonergodic.engine.gsims.job_checks import unwrapped
 
     for gsim in gsims:
         if isinstance(gsim, KrigedSiteTerm):

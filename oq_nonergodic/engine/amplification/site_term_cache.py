@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.engine.carried import CarriedModel
+from oq_nonergodic.engine.gsims.carried import CarriedModel
 from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.models.site_terms.model import notice_fallbacks
 

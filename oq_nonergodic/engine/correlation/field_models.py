@@ -9,9 +9,9 @@ import numpy as np
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.engine.carried import carry, job_folder
-from oq_nonergodic.engine.gsim_text import is_ours
-from oq_nonergodic.engine.job_checks import unwrapped
+from oq_nonergodic.engine.gsims.carried import carry, job_folder
+from oq_nonergodic.engine.gsims.gsim_text import is_ours
+from oq_nonergodic.engine.gsims.job_checks import unwrapped
 from oq_nonergodic.models.correlation.fitted import ALEATORY, GSIM, TOTAL
 from oq_nonergodic.models.correlation.published import PUBLISHED_RANGES_KM
 from oq_nonergodic.simulation import coregional

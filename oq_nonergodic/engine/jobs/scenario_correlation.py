@@ -7,8 +7,8 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.engine.correlation import NAMES
-from oq_nonergodic.engine.field_models import gsim_use, named_in_job
+from oq_nonergodic.engine.correlation.field_models import gsim_use, named_in_job
+from oq_nonergodic.engine.correlation.joint import NAMES
 from oq_nonergodic.models.correlation.fitted import GSIM
 from oq_nonergodic.models.correlation.structures import as_correlation
 from oq_nonergodic.simulation.components import (

@@ -15,11 +15,13 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.engine import correlation, field_models, scenario_correlation, scenario_sites
-from oq_nonergodic.engine.installed import require_engine
-from oq_nonergodic.engine.scenario_motions import Motions, engine_errors
-from oq_nonergodic.engine.scenario_sites import SiteModel
-from oq_nonergodic.engine.site_files import SiteFile
+from oq_nonergodic.engine.attachment.installed import require_engine
+from oq_nonergodic.engine.correlation import field_models
+from oq_nonergodic.engine.correlation import joint as correlation
+from oq_nonergodic.engine.jobs import scenario_correlation, scenario_sites
+from oq_nonergodic.engine.jobs.scenario_motions import Motions, engine_errors
+from oq_nonergodic.engine.jobs.scenario_sites import SiteModel
+from oq_nonergodic.engine.jobs.site_files import SiteFile
 from oq_nonergodic.flatfile.station_data import StationData, read_stations
 from oq_nonergodic.simulation.coregional import covered
 from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario

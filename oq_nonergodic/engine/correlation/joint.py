@@ -26,13 +26,13 @@ class JointCorrelation:
     name = ""
 
     def __init__(self, **parameters: Any) -> None:
-        from oq_nonergodic.engine.field_models import named_field_model
+        from oq_nonergodic.engine.correlation.field_models import named_field_model
 
         self._start(named_field_model(self.name, parameters, None), (), np.inf)
 
     @classmethod
     def of_job(cls, job: Any) -> "JointCorrelation":
-        from oq_nonergodic.engine.field_models import truncation_level
+        from oq_nonergodic.engine.correlation.field_models import truncation_level
 
         self = cls.__new__(cls)
         self._start(_fields_of(job), list(job.imtls), truncation_level(job, ["within"]))
@@ -89,7 +89,7 @@ class JointCorrelation:
 
     def _get_correlation_matrix(self, sites: Any, imt: Any) -> Array:
         """For the engine's own conditioning, which gives distances and takes a dense matrix."""
-        from oq_nonergodic.engine.field_models import stationary_correlation
+        from oq_nonergodic.engine.correlation.field_models import stationary_correlation
 
         distance = sites.mesh.get_distance_matrix() if hasattr(sites, "mesh") else sites
         return stationary_correlation(self._fields, self.name, imt.string, distance)
@@ -123,7 +123,7 @@ def register() -> None:
     """Adds the classes and their names, and makes a job hand them its IMTs, folder and GSIMs."""
     from openquake.commonlib.oqvalidation import OqParam
 
-    from oq_nonergodic.engine.job_checks import CHECKS
+    from oq_nonergodic.engine.gsims.job_checks import CHECKS
 
     if _choose_for_gsims in CHECKS:
         return
@@ -152,7 +152,7 @@ def register_models() -> dict[str, type[JointCorrelation]]:
 def _choose_for_gsims(job: Any, gsims: list[Any]) -> None:
     """Runs in the master. The choice then travels to the workers inside the job."""
     if job.ground_motion_correlation_model in NAMES:
-        from oq_nonergodic.engine.field_models import engine_field_model
+        from oq_nonergodic.engine.correlation.field_models import engine_field_model
 
         job._field_model = engine_field_model(job, gsims)
         if "station_data" in job.inputs:
@@ -164,7 +164,7 @@ def _choose_for_gsims(job: Any, gsims: list[Any]) -> None:
 
 def _fields_of(job: Any) -> Any:
     if "_field_model" not in vars(job):
-        from oq_nonergodic.engine.field_models import engine_field_model
+        from oq_nonergodic.engine.correlation.field_models import engine_field_model
 
         job._field_model = engine_field_model(job, [])
     return job._field_model

@@ -1,4 +1,4 @@
-"""`python -m oq_nonergodic.engine.loopback` is the stock `oq`, listening on this machine only.
+"""Run with `python -m`, this is the stock `oq`, listening on this machine only.
 
 The engine takes its tasks' results on all interfaces, with no setting against it. The demo has no
 need of that. Nothing is registered here: the engine finds our GSIMs as it does for any user.

@@ -1,0 +1,1 @@
+"""Kriged site terms in a job: around any GSIM, or as amplification files."""

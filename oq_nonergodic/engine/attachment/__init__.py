@@ -1,0 +1,1 @@
+"""Finding the engine, and attaching our features to whichever version it is."""

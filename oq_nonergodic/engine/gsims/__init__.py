@@ -1,0 +1,10 @@
+"""Fitted models as the engine's GSIMs, and its GSIMs as backbones."""
+
+from importlib import import_module
+
+
+def __getattr__(name: str) -> object:
+    """Earlier calculations hold pickles that look for the classes here."""
+    if not name[0].isupper():
+        raise AttributeError(name)
+    return getattr(import_module(f"{__name__}.fitted"), name)
