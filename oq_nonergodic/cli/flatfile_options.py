@@ -29,6 +29,7 @@ def read_records(args: argparse.Namespace, quiet: bool = False) -> "Records":
     from oq_nonergodic.flatfile.read import read_flatfile
     from oq_nonergodic.flatfile.selection import Selection
 
+    selection = {option.name: getattr(args, option.name) for option in fields(Selection)}
     return read_flatfile(
         args.flatfile,
         args.imt,
@@ -38,7 +39,8 @@ def read_records(args: argparse.Namespace, quiet: bool = False) -> "Records":
         usable_fraction=args.usable_fraction,
         trust=args.trust,
         quiet=quiet,
-        **{option.name: getattr(args, option.name) for option in fields(Selection)},
+        join=args.join,
+        **selection | {"where": _wanted_values(args.where)},
     )
 
 
@@ -49,6 +51,14 @@ def _add_reading(group: "argparse._ArgumentGroup") -> None:
         default=[],
         metavar="NAME=THEIRS",
         help="read the native column or IMT NAME from the file's column THEIRS; repeatable",
+    )
+    group.add_argument(
+        "--join",
+        action="append",
+        default=[],
+        metavar="TABLE",
+        help="take more columns from a table with a row for each event_id or station_id; "
+        "repeatable",
     )
     group.add_argument(
         "--units",
@@ -79,6 +89,18 @@ def _add_reading(group: "argparse._ArgumentGroup") -> None:
 
 def _add_selection(group: "argparse._ArgumentGroup") -> None:
     group.add_argument("--imt", action="append", help="use this IMT; repeatable (default: all)")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep rows with this value; repeat it for other columns, or for more values of one",
+    )
+    group.add_argument(
+        "--skip-late-triggered",
+        action="store_true",
+        help="leave out records that the flatfile flags as triggered late",
+    )
     for name, (unit, meaning) in _RANGES.items():
         group.add_argument(f"--min-{name}", type=float, metavar=unit, help=f"least {meaning}")
         group.add_argument(f"--max-{name}", type=float, metavar=unit, help=f"greatest {meaning}")
@@ -95,6 +117,16 @@ def _add_selection(group: "argparse._ArgumentGroup") -> None:
         group.add_argument(
             f"--min-{what}-records", type=int, metavar="N", help=f"least records per {what}"
         )
+
+
+def _wanted_values(pairs: list[str]) -> dict[str, list[str]] | None:
+    wanted: dict[str, list[str]] = {}
+    for pair in pairs:
+        column, equals, value = pair.partition("=")
+        if not column.strip() or not equals or column.rstrip()[-1] in "<>!":
+            raise InputError(f"--where {pair} is not COLUMN=VALUE: write it as TectClass=Crustal.")
+        wanted.setdefault(column.strip(), []).append(value.removeprefix("=").strip())
+    return wanted or None
 
 
 def named_columns(pairs: list[str]) -> dict[str, str]:

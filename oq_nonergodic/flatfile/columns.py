@@ -16,16 +16,25 @@ REQUIRED = (*IDS, *BOUNDS)
 # What selections and engine GSIMs use, in the engine's units: km and degrees, but z1pt0 in m.
 OPTIONAL_NUMBERS = (
     "event_depth", "rake", "dip", "ztor", "width", "rrup", "repi", "rhypo", "rx", "ry0",
-    "z1pt0", "z2pt5",
+    "z1pt0", "z2pt5", "rupture_lon", "rupture_lat",
 )  # fmt: skip
 NATIVE = (*IDS, "mag", "mechanism", *list(BOUNDS)[1:], "max_period", "event_time")
-NATIVE += (*OPTIONAL_NUMBERS, "vs30measured")
+NATIVE += (*OPTIONAL_NUMBERS, "vs30measured", "tectonic_type", "late_triggered")
 
 MECHANISM_WORDS = {
     **dict.fromkeys(["nf", "n", "nm", "normal"], "NF"),
     **dict.fromkeys(["ss", "s", "strikeslip"], "SS"),
     **dict.fromkeys(["tf", "r", "rv", "rf", "reverse", "thrust"], "TF"),
     **dict.fromkeys(["u", "unknown", "999", *map(key, MISSING_WORDS)], "U"),
+}
+
+TECTONIC_WORDS = {
+    **dict.fromkeys(["crustal", "crust", "shallowcrustal", "activeshallowcrust"], "crustal"),
+    **dict.fromkeys(["activecrustal", "stablecontinentalcrust", "stableshallowcrust"], "crustal"),
+    **dict.fromkeys(["slab", "inslab", "intraslab", "subductionintraslab"], "slab"),
+    **dict.fromkeys(["subductioninslab", "subductionslab"], "slab"),
+    **dict.fromkeys(["interface", "interplate", "subductioninterface"], "interface"),
+    **dict.fromkeys(["u", "unknown", "undetermined", "999", *map(key, MISSING_WORDS)], ""),
 }
 
 
@@ -42,6 +51,12 @@ def stated_mechanisms(
             "write NF, SS, TF or U."
         )
     return np.array([meaning or "U" for meaning in meanings], "U2")[index]
+
+
+def stated_tectonic_types(table: Table, name: str, words: Mapping[str, str]) -> Array:
+    """crustal, slab, interface or nothing for each row. Any other word stays, in lower case."""
+    labels, index = np.unique(table.text(name), return_inverse=True)
+    return np.array([words.get(key(label), label.lower()) for label in labels.tolist()], str)[index]
 
 
 def mechanisms_of(rake: Array) -> Array:

@@ -1,21 +1,27 @@
 """A flatfile's events, stations and distances, in the native columns and with their fallbacks."""
 
+import os
+from collections.abc import Sequence
+
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.limits import BOUNDS
-from oq_nonergodic.flatfile import columns, dates, distances
-from oq_nonergodic.flatfile.cells import MISSING_WORDS
+from oq_nonergodic.flatfile import columns, dates, distances, joins
+from oq_nonergodic.flatfile.cells import MISSING_WORDS, key
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import LAYOUTS, Layout, native
 from oq_nonergodic.flatfile.options import ReadOptions
+from oq_nonergodic.flatfile.table import Table
 
 _MOST_CONTRADICTED = 0.2
 _NEVER_NEGATIVE = ("repi", "rhypo", "rrup", "ry0", "width", "dip", "z1pt0", "z2pt5")
 
 
-def read_metadata(draft: Draft, layout: Layout, options: ReadOptions) -> None:
+def read_metadata(
+    draft: Draft, layout: Layout, options: ReadOptions, joined: Sequence[Table] = ()
+) -> None:
     """Fill `draft.columns`, and leave out the rows that cannot be completed."""
     named = options.named_columns()
     for name in dict.fromkeys([*columns.NATIVE, *layout.columns, *named]):
@@ -26,6 +32,8 @@ def read_metadata(draft: Draft, layout: Layout, options: ReadOptions) -> None:
     for name, derive in layout.derived.items():
         if name not in named:
             derive(draft)
+    for side in joined:
+        _join(draft, layout, side)
     # A database's gaps are not the user's to mend, so more is filled in than in a native table.
     downloaded = layout is not native.LAYOUT
     _require_columns(draft, layout, downloaded)
@@ -51,6 +59,8 @@ def _column(draft: Draft, layout: Layout, name: str, theirs: str) -> Array:
         return table.text(theirs)
     if name == "mechanism":
         return columns.stated_mechanisms(table, theirs, layout.mechanism_words, strict=own)
+    if name == "tectonic_type":
+        return columns.stated_tectonic_types(table, theirs, layout.tectonic_words)
     if name == "event_time":
         times = table.text(theirs)
         missing = np.isin(np.char.lower(times), [*MISSING_WORDS, "-999"])
@@ -59,6 +69,21 @@ def _column(draft: Draft, layout: Layout, name: str, theirs: str) -> Array:
         values = table.numbers(theirs)
         return np.where(np.isfinite(values), values, np.nan)
     return draft.numbers(theirs) if name in columns.OPTIONAL_NUMBERS else table.values(theirs)
+
+
+def _join(draft: Draft, layout: Layout, side: Table) -> None:
+    """A joined table has the native names, or those of the flatfile's layout."""
+    keys, rows = joins.matching_rows(draft, side)
+    names = {key(theirs): name for name, all_ in layout.columns.items() for theirs in all_}
+    names |= {key(name): name for name in columns.NATIVE}
+    rest, found = side.without(keys), {}
+    for theirs in rest.header:
+        if name := names.get(key(theirs)):
+            if name in columns.OPTIONAL_NUMBERS:
+                rest.numbers(theirs)
+            found[name] = _column(Draft(rest, set()), native.LAYOUT, name, theirs)
+    others = columns.as_columns(rest.without(names))
+    joins.overlay(draft, found | others, rows, os.path.basename(side.name))
 
 
 def _require_columns(draft: Draft, layout: Layout, downloaded: bool) -> None:

@@ -22,7 +22,7 @@ def read_motions(
     draft: Draft, layout: Layout, options: ReadOptions
 ) -> tuple[dict[str, str], dict[str, Array]]:
     """Fill `draft.motions`. Gives each IMT's unit in the file, and its geometric-mean cells."""
-    default = units.Units(layout.acceleration_unit).but(options.units)
+    default = units.Units(layout.acceleration_unit, layout.velocity_unit).but(options.units)
     stated = {units.parse(word) for word in options.units}
     read_as, geometric = {}, {}
     for imt, headers in _motion_columns(draft, layout, options).items():

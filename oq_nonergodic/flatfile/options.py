@@ -20,6 +20,7 @@ class ReadOptions:
     no_fallback: tuple[str, ...] = ()
     usable_fraction: float = 1.0
     trust: bool = False
+    join: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in self.no_fallback:

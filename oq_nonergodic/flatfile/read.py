@@ -32,6 +32,7 @@ def read_flatfile(
     usable_fraction: float = 1.0,
     trust: bool = False,
     quiet: bool = False,
+    join: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
     **selection: Any,
 ) -> Records:
     """The usable records of a native, ESM, GEM, NGA-West2, gmprocess or eGSIM flatfile.
@@ -40,8 +41,14 @@ def read_flatfile(
     `min_mag=4`, `region=(west, south, east, north)` and so on. What is filled in or left out is
     counted in the records' `origin`, and raised as notices unless `quiet`.
     """
+    joined = [read_table(one) for one in ([join] if isinstance(join, str | os.PathLike) else join)]
     options = ReadOptions(
-        dict(columns or {}), _words(units), _words(no_fallback), usable_fraction, trust
+        dict(columns or {}),
+        _words(units),
+        _words(no_fallback),
+        usable_fraction,
+        trust,
+        tuple(os.path.basename(side.name) for side in joined),
     )
     chosen = Selection(**selection)
     table = read_table(path, [*layouts.KNOWN_COLUMNS, *options.columns.values()], limits.RECORDS)
@@ -53,7 +60,7 @@ def read_flatfile(
             )
     # Rows that hold nonsense are left out or refused by name, so their arithmetic may fail quietly.
     with np.errstate(all="ignore"):
-        records = _records(table, None if imts is None else _words(imts), options, chosen)
+        records = _records(table, None if imts is None else _words(imts), options, chosen, joined)
     limits.check(limits.STATIONS, len(np.unique(records["station_id"])), table.name)
     if not quiet:
         account.announce(records)
@@ -61,11 +68,15 @@ def read_flatfile(
 
 
 def _records(
-    table: Table, imts: tuple[str, ...] | None, options: ReadOptions, selection: Selection
+    table: Table,
+    imts: tuple[str, ...] | None,
+    options: ReadOptions,
+    selection: Selection,
+    joined: list[Table],
 ) -> Records:
     layout = layouts.detect(table)
     draft = Draft(table, set(options.no_fallback))
-    read_metadata(draft, layout, options)
+    read_metadata(draft, layout, options, joined)
     read_as, geometric = read_motions(draft, layout, options)
     consistency.unify_events(draft)
     consistency.unify_stations(draft)

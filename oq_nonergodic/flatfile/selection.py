@@ -1,12 +1,15 @@
 """Choosing records."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.flatfile import cells
+from oq_nonergodic.flatfile.columns import IDS
 from oq_nonergodic.flatfile.dates import day_of
 from oq_nonergodic.flatfile.draft import Draft
 
@@ -15,7 +18,10 @@ _RANGES = {"mag": "mag", "rjb": "rjb", "depth": "event_depth", "vs30": "vs30"}
 
 @dataclass(frozen=True)
 class Selection:
-    """Limits include their ends. `region` is west, south, east and north, in degrees."""
+    """Limits include their ends. `region` is west, south, east and north, in degrees.
+
+    `where` maps a column, the file's own or a native one, to the value or values to keep.
+    """
 
     min_mag: float | None = None
     max_mag: float | None = None
@@ -30,6 +36,8 @@ class Selection:
     to_date: str | None = None
     min_event_records: int | None = None
     min_station_records: int | None = None
+    where: Mapping[str, str | float | Iterable[str | float]] | None = None
+    skip_late_triggered: bool = False
 
     def __post_init__(self) -> None:
         for name in _RANGES:
@@ -51,6 +59,12 @@ class Selection:
                 raise InputError(f"--min-{what}-records is {least}: give 1 or more.")
 
     def apply(self, draft: Draft) -> None:
+        for column, wanted in (self.where or {}).items():
+            several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+            _keep_where(draft, column, [str(v) for v in wanted] if several else [str(wanted)])  # type: ignore[union-attr]
+        if self.skip_late_triggered:
+            _require(draft, "late_triggered")
+            draft.leave_out(draft["late_triggered"] == 1, "triggered late")
         for name, column in _RANGES.items():
             self._apply_range(draft, name, column)
         if self.region is not None:
@@ -97,6 +111,40 @@ def _require(draft: Draft, column: str) -> None:
             f"{draft.table.name} has no column {column} to select by: add it, or name yours with "
             f"--column {column}=THEIRS."
         )
+
+
+def _keep_where(draft: Draft, column: str, wanted: list[str]) -> None:
+    """A value may be written as the file has it, or as the native column does."""
+    ours = [name for name in draft.columns if cells.key(name) == cells.key(column)]
+    readings = [draft[name] for name in ours]
+    if column in draft.table:
+        readings.append(draft.table.text(column))
+        if not set(ours) & set(IDS):
+            readings.append(draft.table.values(column))
+    if not readings:
+        raise InputError(
+            f"{draft.table.name} has no column {column} for --where: choose from "
+            f"{', '.join(draft.table.header[:40])}."
+        )
+    keep = np.zeros(len(draft.kept), bool)
+    for value in wanted:
+        rows = np.any([_equals(values, value) for values in readings], axis=0)
+        if not rows.any():
+            present = np.unique(readings[0]).astype(str).tolist()
+            raise InputError(
+                f"{draft.table.name} has no row with {column} = {value}: choose from "
+                f"{', '.join(present[:12])}{' and others' * (len(present) > 12)}."
+            )
+        keep |= rows
+    draft.leave_out(~keep, f"{column} is not {' or '.join(wanted)}")
+
+
+def _equals(values: Array, wanted: str) -> Array:
+    if values.dtype.kind != "f":
+        return np.asarray(np.char.lower(values) == wanted.strip().lower())
+    flag = cells.to_flags(np.array([wanted]))
+    number = cells.to_numbers([wanted], "")[0] if flag is None else flag
+    return np.asarray(values == number[0])
 
 
 def _inside(region: tuple[float, float, float, float], lon: Array, lat: Array) -> Array:

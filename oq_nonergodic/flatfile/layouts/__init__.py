@@ -1,7 +1,15 @@
 """The flatfile layouts, one to a file."""
 
 from oq_nonergodic.flatfile.columns import NATIVE
-from oq_nonergodic.flatfile.layouts import egsim, esm, gem, gmprocess, native, nga_west2
+from oq_nonergodic.flatfile.layouts import (
+    egsim,
+    esm,
+    gem,
+    gmprocess,
+    native,
+    new_zealand,
+    nga_west2,
+)
 from oq_nonergodic.flatfile.layouts.layout import Layout
 from oq_nonergodic.flatfile.table import Table
 
@@ -12,6 +20,7 @@ LAYOUTS = (
     esm.WEB_SERVICE,
     esm.LAYOUT,
     nga_west2.LAYOUT,
+    new_zealand.LAYOUT,
     gmprocess.LAYOUT,
     egsim.LAYOUT,
 )

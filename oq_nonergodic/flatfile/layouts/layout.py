@@ -8,7 +8,7 @@ import numpy as np
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.flatfile import units
-from oq_nonergodic.flatfile.columns import MECHANISM_WORDS
+from oq_nonergodic.flatfile.columns import MECHANISM_WORDS, TECTONIC_WORDS
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.table import Table
 
@@ -37,11 +37,13 @@ class Layout:
     columns: Mapping[str, tuple[str, ...]]
     derived: Mapping[str, Callable[[Draft], None]] = field(default_factory=dict)
     acceleration_unit: str = "g"
+    velocity_unit: str = "cm/s"
     motion: Callable[[str], tuple[int, str] | None] = named_motion
     component: Callable[[Table], str] = lambda table: "not stated"
     high_pass: Callable[[Draft], Array] | None = None
     screen: Callable[[Draft], None] = lambda draft: None
     mechanism_words: Mapping[str, str] = field(default_factory=lambda: MECHANISM_WORDS)
+    tectonic_words: Mapping[str, str] = field(default_factory=lambda: TECTONIC_WORDS)
     month_first: bool | None = None
 
     def matches(self, table: Table) -> bool:
@@ -63,6 +65,12 @@ def fill_vs30(draft: Draft, substitutes: Mapping[str, str]) -> None:
             values = draft.numbers(column)
             draft.columns["vs30"] = np.where(draft["vs30"] > 0, draft["vs30"], np.nan)
             draft.fill("vs30", np.where(values > 0, values, np.nan), label)
+
+
+def max_period_from_hertz(draft: Draft, *names: str) -> None:
+    """From a column of lowest usable frequencies, in which 0 sets no limit."""
+    frequency = draft.numbers(*names)
+    draft.columns["max_period"] = 1 / np.where(frequency > 0, frequency, np.nan)
 
 
 def mark_other_scales(draft: Draft, type_column: str) -> None:

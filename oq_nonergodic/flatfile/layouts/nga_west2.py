@@ -51,8 +51,7 @@ def _event_time(draft: Draft) -> None:
 
 
 def _max_period(draft: Draft) -> None:
-    frequency = draft.numbers("Lowest Usable Freq - Ave. Component (Hz)")
-    draft.columns["max_period"] = 1 / np.where(frequency > 0, frequency, np.nan)
+    layout.max_period_from_hertz(draft, "Lowest Usable Freq - Ave. Component (Hz)")
 
 
 def _vs30_measured(draft: Draft) -> None:
