@@ -10,11 +10,12 @@ from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags, hstack
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import covariance_loops as loops
 from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.terms import (
     CONSTANT,
     IDENTITY,
@@ -52,7 +53,13 @@ def parts(layout: Layout, prior: Prior) -> list[Part]:
             found.append(_Cells(term, layout, prior))
         else:
             found.append(_Product(term, layout, prior, tables))
-    return found
+    # The records' own errors go with the remainder, so an epistemic prior is without them.
+    return found + noise_parts(layout) if "remainder" in prior.values else found
+
+
+def noise_parts(layout: Layout) -> list[Part]:
+    """The part for the records' own errors, if they have any."""
+    return [_Noise(layout, layout.noise)] if layout.noise and layout.noise.table.any() else []
 
 
 def dense(summed: list[Part], size: int) -> Array:
@@ -214,6 +221,30 @@ class _Cells:
                 float(np.sum(projected * change)),
                 lengths @ (change @ (lengths.T @ weights)),
             )
+
+
+class _Noise:
+    """The records' own errors, as F Fᵀ with a column of F for each record, station and event."""
+
+    term = TermKind("noise", IDENTITY, RECORD)
+
+    def __init__(self, layout: Layout, noise: Noise) -> None:
+        shared = layout.members("station", noise.station), layout.members("event", noise.event)
+        self._factor = hstack([diags(noise.record), *shared], format="csr")
+        self._factor.eliminate_zeros()
+
+    def add_to(self, matrix: Array) -> None:
+        entries = (self._factor @ self._factor.T).tocoo()
+        matrix[entries.row, entries.col] += entries.data
+
+    def trace(self) -> float:
+        return float(self._factor.data @ self._factor.data)
+
+    def times(self, vectors: Array) -> Array:
+        return self._factor @ (self._factor.T @ vectors)
+
+    def derivatives(self, inverse: Array, weights: Array) -> Derivatives:
+        return iter(())
 
 
 def _sums(index: Array, groups: Array, vectors: Array, weights: Array | None = None) -> Array:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.terms import CONSTANT, IDENTITY, Predictors, Prior, take_off
 from oq_nonergodic.spatial.partition import partition
 from oq_nonergodic.spatial.places import distances
@@ -38,6 +39,7 @@ class Layout:
     station: Array
     rows: Predictors
     cell_km: float
+    noise: Noise | None = None
 
     @classmethod
     def of(
@@ -47,10 +49,12 @@ class Layout:
         indices: tuple[Array, Array],
         rows: Predictors,
         cell_km: float,
+        noise: Noise | None = None,
     ) -> "Layout":
         event, station = (index.astype(np.uint32) for index in indices)
         stations = Sites(stations_km, np.arange(len(stations_km)))
-        return cls(events_km, np.arange(len(events_km)), stations, event, station, rows, cell_km)
+        numbers = np.arange(len(events_km))
+        return cls(events_km, numbers, stations, event, station, rows, cell_km, noise)
 
     def __len__(self) -> int:
         return len(self.event)
@@ -67,7 +71,14 @@ class Layout:
             station.astype(np.uint32),
             self.rows.take(records),
             self.cell_km,
+            self.noise and self.noise.take(records),
         )
+
+    def members(self, by: str, values: Array | None = None) -> csr_matrix:
+        """Records × the "event" or "station" side, with each record's value (1) in its column."""
+        places, index = self.side(by)
+        values = np.ones(len(self)) if values is None else values
+        return csr_matrix((values, index, np.arange(len(self) + 1)), (len(self), len(places)))
 
     def side(self, by: str) -> tuple[Array, Array]:
         """The places of the "event" or "station" side, and each record's index among them."""
@@ -108,7 +119,7 @@ class Layout:
         return EventPairs(row, column, starts, *gaps)
 
     @cached_property
-    def rays(self) -> tuple[Array, Any]:
+    def rays(self) -> tuple[Array, csr_matrix]:
         """The centres of the cells crossed, and records × cells: the km of R in each."""
         ends = self.events_km[self.event], self.stations.km[self.station]
         centres, shares = ray_shares(*ends, self.cell_km)

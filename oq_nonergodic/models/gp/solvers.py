@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, parts
+from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, noise_parts, parts
 from oq_nonergodic.models.gp.layout import Layout, rank_within, scattered
 from oq_nonergodic.models.gp.terms import Prior
 
@@ -57,7 +57,7 @@ class ConjugateGradients:
     """Preconditioned by a block Vecchia approximation of K⁻¹, which takes about 30 iterations."""
 
     def __init__(self, layout: Layout, prior: Prior) -> None:
-        self._parts = parts(layout, prior.epistemic())
+        self._parts = parts(layout, prior.epistemic()) + noise_parts(layout)
         self._aleatory = aleatory_blocks(layout, prior)
         self._event_starts = layout.event_starts[1:-1]
         self._whiteners = list(_whiteners(layout, prior))
