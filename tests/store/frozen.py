@@ -33,19 +33,49 @@ _COMMANDS = [
     "correlate BooreEtAl2014 f.csv --trust --kind functional --zones z.geojson --zone west "
     "-o functional.hdf5",
 ]
+_OPTIONS = [
+    {"sample": 0},
+    {"sample": 7},
+    {"site_term": False},
+    {"sample": 7, "site_term": False},
+]
+
+
+def _places(model):
+    """A station and two other places."""
+    stations = model.dataset.stations if isinstance(model, GroundMotionModel) else None
+    station = (stations.lon[9], stations.lat[9]) if stations else (13.0, 42.5)
+    return np.transpose([station, (13.3, 42.2), (12.6, 42.9)])
+
+
+def _scenarios(model):
+    lon, lat = _places(model)
+    rows = {"mag": [4.5, 5.5, 6.5], "mechanism": ["NF", "SS", "U"], "rjb": [30, 5, 60]}
+    rows |= {"event_lon": 12.9, "event_lat": 42.4, "vs30": [400, 600, 800]}
+    return rows | {"station_lon": lon, "station_lat": lat}
+
+
+def option_answers(model):
+    """Draws, and predictions without the site term: near data and far, at and between periods."""
+    far = {"mag": 7.0, "mechanism": "TF", "rjb": 150, "event_lon": 16.0, "event_lat": 40.0}
+    far |= {"vs30": 250, "station_lon": 17.5, "station_lat": 40.7}
+    rows = {
+        name: [*np.broadcast_to(near, 3), far[name]] for name, near in _scenarios(model).items()
+    }
+    found = {}
+    for options in _OPTIONS:
+        prediction = model.predict(rows, (*IMTS, "SA(0.5)"), **options)
+        for name in ("ln_median", "tau", "phi", "epistemic", "total_tau"):
+            found[f"{name} {options}"] = getattr(prediction, name).tolist()
+    return found
 
 
 def answers(model):
-    """Numbers from each part of a model, at a station and at two other places."""
-    stations = model.dataset.stations if isinstance(model, GroundMotionModel) else None
-    station = (stations.lon[9], stations.lat[9]) if stations else (13.0, 42.5)
-    lon, lat = np.transpose([station, (13.3, 42.2), (12.6, 42.9)])
+    """Numbers from each part of a model."""
+    lon, lat = _places(model)
     found = {}
     if isinstance(model, GroundMotionModel):
-        rows = {"mag": [4.5, 5.5, 6.5], "mechanism": ["NF", "SS", "U"], "rjb": [30, 5, 60]}
-        rows |= {"event_lon": 12.9, "event_lat": 42.4, "vs30": [400, 600, 800]}
-        rows |= {"station_lon": lon, "station_lat": lat}
-        mean = model.predict(rows, IMTS)
+        mean = model.predict(_scenarios(model), IMTS)
         found |= {name: getattr(mean, name) for name in ("ln_median", "tau", "phi", "epistemic")}
         found["total_tau"] = mean.total_tau
     if model.site_terms:
@@ -78,6 +108,18 @@ def write_set(folder):
             (folder / path.name).write_bytes(path.read_bytes())
     expected = {path.name: answers(load(path)) for path in sorted(folder.glob("*.hdf5"))}
     (folder / "answers.json").write_text(json.dumps(expected) + "\n")
+    write_option_answers(folder)
+
+
+def write_option_answers(folder):
+    models = {path.name: load(path) for path in sorted(folder.glob("*.hdf5"))}
+    expected = {
+        name: option_answers(model)
+        for name, model in models.items()
+        if isinstance(model, GroundMotionModel)
+    }
+    with open(folder / "option_answers.json", "x") as file:
+        file.write(json.dumps(expected) + "\n")
 
 
 if __name__ == "__main__":

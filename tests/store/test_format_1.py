@@ -14,6 +14,7 @@ from tests.store import frozen
 
 FOLDER = Path(__file__).parent / "format_1"
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+OPTION_ANSWERS = json.loads((FOLDER / "option_answers.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
 
 
@@ -27,6 +28,14 @@ def test_it_gives_the_answers_that_it_gave(name):
     found = frozen.answers(load(FOLDER / name))
     assert found.keys() == ANSWERS[name].keys()
     for part, expected in ANSWERS[name].items():
+        assert_allclose(found[part], expected, atol=1e-5, err_msg=part)
+
+
+@pytest.mark.parametrize("name", ["gp.hdf5", "gp_backbone.hdf5", "mixed.hdf5", "msgwr.hdf5"])
+def test_its_draws_and_predictions_without_the_site_term_are_those_that_it_gave(name):
+    found = frozen.option_answers(load(FOLDER / name))
+    assert found.keys() == OPTION_ANSWERS[name].keys()
+    for part, expected in OPTION_ANSWERS[name].items():
         assert_allclose(found[part], expected, atol=1e-5, err_msg=part)
 
 
