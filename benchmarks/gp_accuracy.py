@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measure import DATA, measure, show
 from oq_nonergodic import GPOptions, fit_gp, read_flatfile
 from oq_nonergodic.calibration.gp.options import SWITCHES
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
 

@@ -11,7 +11,7 @@ from benchmarks.measure import DATA, Cost, measure, show
 from oq_nonergodic.api import fit_mixed, read_flatfile
 from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.common.errors import Notice
-from oq_nonergodic.models.ita18 import LN10
+from oq_nonergodic.models.forms.ita18 import LN10
 from oq_nonergodic.models.scenarios import Scenarios
 from tests import lme4, zoned
 

@@ -18,7 +18,7 @@ from oq_nonergodic import Notice, api
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.calibration.validation import cross_validate
-from oq_nonergodic.models.ita18 import LN10
+from oq_nonergodic.models.forms.ita18 import LN10
 from tests import msgwr_cases, synthetic
 
 PARTS = ("fit", "accuracy", "mgwr", "scale")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from oq_nonergodic.common.output import write_csv
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 
 _SCRIPT = """

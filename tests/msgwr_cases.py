@@ -6,7 +6,7 @@ import numpy as np
 
 from oq_nonergodic import api
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from tests import synthetic
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oq_nonergodic.models.ita18 import COEFFICIENTS
+from oq_nonergodic.models.forms.ita18 import COEFFICIENTS
 
 
 class Dense:

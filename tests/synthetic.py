@@ -6,7 +6,7 @@ import numpy as np
 
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.flatfile.records import Origin, Records
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
 

@@ -5,7 +5,7 @@ from types import MappingProxyType
 import numpy as np
 
 from oq_nonergodic.calibration.gp.priors import coefficient_prior
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
 

@@ -8,7 +8,7 @@ from oq_nonergodic.calibration.msgwr.options import MSGWROptions
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.flatfile.records import Records
-from oq_nonergodic.models.backbone import Backbone
+from oq_nonergodic.models.forms.backbone import Backbone
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.mixed.model import MixedModel
 from oq_nonergodic.models.msgwr.model import MSGWRModel

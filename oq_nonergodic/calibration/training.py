@@ -11,9 +11,9 @@ from oq_nonergodic.calibration.stationary import fit_stationary
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.records import Records
-from oq_nonergodic.models import ita18
-from oq_nonergodic.models.backbone import Backbone
 from oq_nonergodic.models.dataset import Dataset, Events, StationaryFit, Stations
+from oq_nonergodic.models.forms import ita18
+from oq_nonergodic.models.forms.backbone import Backbone
 from oq_nonergodic.models.ranges import ValidRanges
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection

@@ -10,10 +10,10 @@ import numpy as np
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models import ita18
-from oq_nonergodic.models.backbone import Backbone, BackboneSpec
 from oq_nonergodic.models.base import Model, check_sample
 from oq_nonergodic.models.dataset import Dataset, Residuals, StationaryFit
+from oq_nonergodic.models.forms import ita18
+from oq_nonergodic.models.forms.backbone import Backbone, BackboneSpec
 from oq_nonergodic.models.ranges import ValidRanges
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 

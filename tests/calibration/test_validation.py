@@ -9,7 +9,7 @@ from oq_nonergodic.api import fit_mixed
 from oq_nonergodic.calibration.folds import make_folds
 from oq_nonergodic.calibration.validation import cross_validate
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from tests import synthetic
 

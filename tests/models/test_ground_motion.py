@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from oq_nonergodic import InputError, MSGWROptions, Notice, fit_gp, fit_mixed, fit_msgwr
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from tests import synthetic
 
 ROW = {

@@ -6,8 +6,8 @@ import pytest
 from pyproj import Geod
 
 from oq_nonergodic import api
-from oq_nonergodic.models.backbone import BackboneSpec
 from oq_nonergodic.models.base import CorrelationModel
+from oq_nonergodic.models.forms.backbone import BackboneSpec
 from oq_nonergodic.report import rasters
 from oq_nonergodic.report.rasters import MapOptions, with_coarse_maps, with_maps
 from tests import mapped

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from oq_nonergodic.common.errors import Notice
-from oq_nonergodic.models import ita18
-from oq_nonergodic.models.backbone import Backbone
+from oq_nonergodic.models.forms import ita18
+from oq_nonergodic.models.forms.backbone import Backbone
 from oq_nonergodic.models.gp.form import LARGEST_MAGNITUDE
 from oq_nonergodic.models.scenarios import Scenarios
 

@@ -15,8 +15,8 @@ from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
-from oq_nonergodic.models import ita18
 from oq_nonergodic.models.dataset import Residuals
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr.estimates import Estimates, Varying
 from oq_nonergodic.models.msgwr.layout import Layout, Network
 from oq_nonergodic.models.msgwr.local import FULL_SUPPORT_RECORDS

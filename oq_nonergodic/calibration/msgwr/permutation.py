@@ -14,7 +14,7 @@ from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
-from oq_nonergodic.models.ita18 import COEFFICIENTS
+from oq_nonergodic.models.forms.ita18 import COEFFICIENTS
 from oq_nonergodic.models.msgwr.cascade import Stage, residuals
 from oq_nonergodic.models.msgwr.layout import CONSTANT, Layout, Network
 

@@ -14,8 +14,8 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.gsims.parameters import Parameters
-from oq_nonergodic.models.backbone import BackboneSpec
 from oq_nonergodic.models.base import Model
+from oq_nonergodic.models.forms.backbone import BackboneSpec
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Scenarios
 

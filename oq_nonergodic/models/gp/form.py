@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.gp.terms import Predictors
 from oq_nonergodic.models.scenarios import Scenarios
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.linear import linear
 from oq_nonergodic.models.mixed import form
 from oq_nonergodic.models.mixed.lookup import Located, Lookup

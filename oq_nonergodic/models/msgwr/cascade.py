@@ -15,7 +15,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr.local import independent_moments, raw_solution
 
 _LEAST_SHARE_LEFT = 1e-9

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 
 C1, C2, C3 = (ita18.COEFFICIENTS.index(name) for name in ("c1", "c2", "c3"))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
 from oq_nonergodic.models.msgwr.draws import period_mixing
 from oq_nonergodic.models.msgwr.estimates import Estimates

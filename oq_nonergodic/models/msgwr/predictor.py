@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import rows as compiled
 from oq_nonergodic.models.msgwr.draws import DRAWS_AT_ONCE, Draws
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE

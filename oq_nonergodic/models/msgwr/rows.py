@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
-from oq_nonergodic.models.ita18 import LN10, STRIKE_SLIP_SHARE, THRUST_SHARE
+from oq_nonergodic.models.forms.ita18 import LN10, STRIKE_SLIP_SHARE, THRUST_SHARE
 from oq_nonergodic.models.msgwr import limits
 from oq_nonergodic.models.msgwr.limits import C3
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr.cascade import Stage, solve
 from oq_nonergodic.models.msgwr.layout import CONSTANT
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
 from oq_nonergodic.models.dataset import Dataset
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import kernel, limits
 from oq_nonergodic.models.msgwr.cascade import per_group
 from oq_nonergodic.models.msgwr.estimates import Estimates

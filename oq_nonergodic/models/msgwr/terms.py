@@ -3,7 +3,7 @@
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.ground_motion import Term
 from oq_nonergodic.models.msgwr import limits
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_nonergodic.models.ita18 import shape
+from oq_nonergodic.models.forms.ita18 import shape
 from oq_nonergodic.report.markup import Html, facts, folded, table, table_of, tag, words
 from oq_nonergodic.report.plotting import COLOURS, ERGODIC, MODEL, PeriodAxis, panels, shown
 from oq_nonergodic.report.subject import Subject

@@ -8,7 +8,7 @@ from oq_nonergodic.calibration.mixed import fit as fitting
 from oq_nonergodic.calibration.mixed.crossed import split_crossed
 from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.mixed import equations
 from tests import lme4, synthetic, zoned
 

@@ -9,7 +9,7 @@ from oq_nonergodic.calibration.msgwr.fit import fit
 from oq_nonergodic.calibration.msgwr.options import ORDERS, PermutationOptions
 from oq_nonergodic.calibration.msgwr.permutation import permutation_tests
 from oq_nonergodic.calibration.training import Training
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import kernel, sensitivity
 from tests import msgwr_cases as cases
 from tests import msgwr_oracle, synthetic

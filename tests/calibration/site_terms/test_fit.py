@@ -9,7 +9,7 @@ from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.calibration.site_terms.selection import simplest_near_best
 from oq_nonergodic.calibration.site_terms.terms import from_model
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from tests import site_term_data, synthetic
 from tests.site_term_data import stations
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from oq_nonergodic.models import ita18
+from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import limits, predictor
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store import model_file

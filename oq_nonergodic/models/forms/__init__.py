@@ -1,0 +1,1 @@
+"""The fixed parts of models: what is the same everywhere."""
