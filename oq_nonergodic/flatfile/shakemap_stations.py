@@ -14,9 +14,9 @@ import numpy as np
 from oq_nonergodic.common import imts, limits
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile import units
+from oq_nonergodic.flatfile.channels import horizontals_by_sensor
 from oq_nonergodic.flatfile.station_data import StationData
 
-_VERTICAL = ("Z", "U", "UP", "UD", "V", "3")
 _FLAGGED = "amplitude(s) that ShakeMap flagged are left out"
 _SINGLE = "motion(s) come from one horizontal channel alone"
 _CONVERTED = "station(s) are macroseismic, and weigh in by their conversion error"
@@ -73,11 +73,12 @@ def _recorded(channels: Any, counts: Counter[str]) -> dict[str, tuple[float, flo
     Of several sensors the one that reads highest is kept: a dead or clipped one reads low.
     """
     sensors: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    horizontals = horizontals_by_sensor(str(channel["name"]) for channel in channels)
+    sensor_of = {name: sensor for sensor, names in horizontals.items() for name in names}
     for channel in channels:
-        code = str(channel["name"]).upper()
-        if not code.endswith(_VERTICAL):
+        if (sensor := sensor_of.get(str(channel["name"]))) is not None:
             for found in filter(None, (_amplitude(each, counts) for each in channel["amplitudes"])):
-                sensors[found[0], code[:-1]].append(found[1:])
+                sensors[found[0], sensor].append(found[1:])
     best: dict[str, tuple[float, float, int]] = {}
     for (imt, _), amplitudes in sensors.items():
         values, errors = np.transpose(amplitudes)

@@ -22,7 +22,8 @@ from oq_nonergodic.engine.jobs import scenario_correlation, scenario_sites
 from oq_nonergodic.engine.jobs.scenario_motions import Motions, engine_errors
 from oq_nonergodic.engine.jobs.scenario_sites import SiteModel
 from oq_nonergodic.engine.jobs.site_files import SiteFile
-from oq_nonergodic.flatfile.station_data import StationData, read_stations
+from oq_nonergodic.flatfile.station_data import StationData
+from oq_nonergodic.flatfile.station_files import read_stations
 from oq_nonergodic.simulation.coregional import covered
 from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.flatfile.station_data import read_stations
+from oq_nonergodic.flatfile.station_files import read_stations
 
 HEADER = "STATION_ID,LONGITUDE,LATITUDE,VS30,PGA_VALUE,PGA_LN_SIGMA,SA(1)_VALUE,SA(1)_LN_SIGMA\n"
 
@@ -99,3 +99,20 @@ def test_a_damaged_station_list_is_read_or_refused_but_never_crashes(tmp_path):
         except InputError:
             refused += 1
     assert refused > 50
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("HN2", "HN3", "HNZ"),
+        ("HN1", "HN2", "HN3"),
+        ("01.HNE", "01.HNN", "01.HNZ"),
+        ("NS", "EW", "UD"),
+        ("090", "003", "UP"),
+        ("L", "T", "V"),
+    ],
+)
+def test_the_two_horizontals_are_found_however_channels_are_named(tmp_path, names):
+    channels = [channel(name, value) for name, value in zip(names, (10, 40, 5), strict=True)]
+    (tmp_path / "s.json").write_text(station_list({"channels": channels}))
+    assert read_stations(tmp_path / "s.json").motion == pytest.approx(0.2)
