@@ -1,16 +1,27 @@
 """Predictions of held-out records, and how good they are. All is in ln units."""
 
 import math
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from oq_nonergodic.calibration.folds import Folds
+from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.figures import plot_scores
+from oq_nonergodic.common.output import write_csv
+from oq_nonergodic.common.summary import Summary
+from oq_nonergodic.flatfile.records import Records
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 _Z_95 = 1.959963984540054
+_DESCRIBED = ("event_id", "station_id", "mag", "rjb", "vs30")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +33,9 @@ class HeldOut:
     sigma: Array
     stationary_ln_median: Array
     stationary_sigma: Array
+
+    def __repr__(self) -> str:
+        return display.short_repr(self, f"{self.scored.sum():,} of {len(self.sigma):,} scored")
 
     @property
     def scored(self) -> Array:
@@ -35,15 +49,47 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`fitted_with` is what the folds' models share: their kind, options and backbone."""
+    """What `cross_validate` found.
+
+    `fitted_with` is what the folds' models share: their kind, options and backbone.
+    """
 
     folds: Folds
     held_out: dict[str, HeldOut]
     fitted_with: dict[str, Any]
+    records: Records
 
-    def summary(self) -> dict[str, Any]:
+    def __repr__(self) -> str:
+        imt, held = next(iter(self.held_out.items()))
+        own, ergodic = (held.scores(held.scored, which)["rmse_ln"] for which in (False, True))
+        return display.short_repr(
+            self,
+            self.fitted_with["kind"],
+            f"{len(self.folds.names)} folds by {self.folds.label}",
+            display.listed(list(self.held_out)),
+            f"RMSE {own:.3f} at {imt} against the ergodic fit's {ergodic:.3f}",
+        )
+
+    def to_frame(self) -> "DataFrame":
+        """The scores, with a row for each IMT; those of the ergodic fit are `stationary.*`."""
+        return self.summary().to_frame()
+
+    def predictions(self) -> "DataFrame":
+        """Each held-out record's prediction at each IMT, as `validate -o` writes them."""
+        return display.frame(self._predictions())
+
+    def write_predictions(self, path: str | os.PathLike[str]) -> None:
+        """The same as a CSV file."""
+        table = self._predictions()
+        write_csv(path, list(table), zip(*(v.tolist() for v in table.values()), strict=True))
+
+    def plot(self, ax: "Axes | None" = None, score: str = "rmse_ln") -> "Axes":
+        """A score against period, beside the ergodic fit's: rmse_ln, bias_ln or coverage_95."""
+        return plot_scores(ax, self.summary()["imts"], score)
+
+    def summary(self) -> Summary:
         """What `validate --json` prints."""
-        return {
+        summary = {
             "kind": self.fitted_with["kind"],
             "by": self.folds.by,
             "column": self.folds.column,
@@ -59,6 +105,17 @@ class Validation:
                 for imt, held in self.held_out.items()
             },
         }
+        return Summary(summary)
+
+    def _predictions(self) -> dict[str, Array]:
+        parts = []
+        for imt, held in self.held_out.items():
+            columns = {"fold": np.array(self.folds.names)[self.folds.of_record]}
+            columns["imt"] = np.full(len(self.records), imt)
+            columns |= {name: self.records[name] for name in _DESCRIBED}
+            columns |= {field.name: getattr(held, field.name) for field in fields(held)}
+            parts.append({name: values[held.scored] for name, values in columns.items()})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _by_fold(self, held: HeldOut) -> Iterator[dict[str, Any]]:
         scored = held.scored

@@ -43,13 +43,7 @@ def cross_validate(
     block_km: float | None = None,
     workers: int | None = None,
 ) -> Validation:
-    """Hold out each fold in turn, `fit` a model to the rest, and predict the fold.
-
-    `fit` is a picklable function from records to a model, such as `fit_gp` or a partial of it.
-    `folds` is a column's name, or a number of random folds that keep together each `by`: "event"
-    (the default), "station", "block" (a square of epicentres, `block_km` wide), "station-block"
-    or "record". The result's `summary()` has the scores, and its `held_out` the predictions.
-    """
+    """Hold out each fold in turn, `fit` a model to the rest, and predict the fold."""
     if not callable(fit):
         raise InputError(f"fit = {fit!r} is not a function: give one such as fit_gp.")
     split = make_folds(records, by, folds, seed, block_km)
@@ -59,7 +53,7 @@ def cross_validate(
     outcomes = parallel_map(partial(_hold_out, records, fit, split), numbers, "Folds", workers)
     for message, count in Counter(text for one in outcomes for text in one.notices).items():
         notice(f"In {count} of {len(outcomes)} folds: {message}")
-    return Validation(split, _gathered(records, split, outcomes), outcomes[0].fitted_with)
+    return Validation(split, _gathered(records, split, outcomes), outcomes[0].fitted_with, records)
 
 
 def fitted_with(model: GroundMotionModel) -> dict[str, Any]:

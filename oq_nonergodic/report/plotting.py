@@ -2,22 +2,21 @@
 
 import io
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.imts import period
+from oq_nonergodic.common.figures import ACCENT as ACCENT
+from oq_nonergodic.common.figures import COLOURS as COLOURS
+from oq_nonergodic.common.figures import ERGODIC as ERGODIC
+from oq_nonergodic.common.figures import MODEL as MODEL
+from oq_nonergodic.common.figures import PeriodAxis as PeriodAxis
+from oq_nonergodic.common.figures import log_scale as log_scale
 from oq_nonergodic.common.output import atomic_path
 from oq_nonergodic.report.markup import Html, picture
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#000000")
-MODEL, ACCENT, ERGODIC = COLOURS[0], COLOURS[1], "#555555"
 STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -78,49 +77,3 @@ def legend_below(figure: Figure, axes: Axes) -> None:
     """The labels of `axes`, in one row under the whole figure."""
     handles, labels = axes.get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
-
-
-def log_scale(axes: Axes, which: str) -> None:
-    """Call it after plotting: the ticks depend on the range."""
-    axes.set(**{f"{which}scale": "log"})
-    axis = getattr(axes, f"{which}axis")
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 150 else (1,), numticks=12))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-class PeriodAxis:
-    """SA in log period, with PGA apart at its left and PGV at its right."""
-
-    def __init__(self, axes: Axes, imts: Sequence[str]) -> None:
-        periods = np.array([period(imt) for imt in imts])
-        self._axes, self._spectral = axes, periods > 0
-        logs = np.log10(periods[self._spectral])
-        low, high = (logs.min(), logs.max()) if len(logs) else (0.0, 0.0)
-        gap = max(high - low, 1.0) / 4
-        self._x = np.where(periods == 0, low - gap, high + gap)
-        self._x[self._spectral] = logs
-        steps = np.log10([1] if high - low > 1.9 else [1, 2, 5])
-        round_logs = np.add.outer(np.arange(-4, 4), steps).ravel()
-        ticks = round_logs[(round_logs > low - 1e-9) & (round_logs < high + 1e-9)]
-        ticks = ticks if len(ticks) > 1 else np.r_[logs[:1], logs[-1:]]
-        labels = {float(tick): f"{10.0**tick:.3g}" for tick in ticks}
-        labels |= {x: imt for x, imt in zip(self._x, imts, strict=True) if imt in ("PGA", "PGV")}
-        axes.set_xticks(list(labels), list(labels.values()))
-        axes.set(xlim=(self._x.min() - gap / 2, self._x.max() + gap / 2))
-        axes.set_xlabel("Period (s)" if len(logs) else "")
-
-    def line(self, values: Any, colour: str, label: str = "", sd: Any = None, **style: Any) -> None:
-        y, joined = np.array(values, float), self._spectral
-        self._axes.plot(self._x[joined], y[joined], color=colour, label=label or None, **style)
-        alone = ~joined if joined.sum() > 1 else np.ones(len(y), bool)
-        marker, size = ("_", 10) if style else ("o", 4)
-        self._axes.plot(self._x[alone], y[alone], marker, color=colour, ms=size, mew=1.3)
-        if sd is not None:
-            self._band(y - np.array(sd, float), y + np.array(sd, float), alone, colour)
-
-    def _band(self, low: Array, high: Array, alone: Array, colour: str) -> None:
-        x, style = self._x, {"color": colour, "alpha": 0.2}
-        self._axes.fill_between(x[~alone], low[~alone], high[~alone], lw=0, **style)  # type: ignore[arg-type]
-        self._axes.vlines(x[alone], low[alone], high[alone], lw=6, colors=colour, alpha=0.2)

@@ -3,16 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from oq_nonergodic.common.figures import PLOTTED_SCORES, plot_scores
 from oq_nonergodic.report.markup import Html, folded, table, tag
-from oq_nonergodic.report.plotting import ERGODIC, MODEL, PeriodAxis, panels, shown
+from oq_nonergodic.report.plotting import panels, shown
 from oq_nonergodic.report.subject import Subject
 
 _MOST_UNFOLDED = 10
-_PLOTTED = {
-    "rmse_ln": ("Root mean square error (ln)", None),
-    "bias_ln": ("Bias (ln)", 0.0),
-    "coverage_95": ("Share inside the 95% interval", 0.95),
-}
 _HEADER = [
     *("IMT", "Records", "RMSE", "ergodic", "Change", "Bias"),
     *("Log-likelihood", "ergodic", "95% coverage", "ergodic"),
@@ -49,15 +45,6 @@ def _row(imt: str, scores: dict[str, Any]) -> list[Any]:
 
 def _against_period(by_imt: dict[str, Any]) -> Html:
     figure, axes = panels(3, 3, 2.6)
-    for panel, (key, (title, ideal)) in zip(axes, _PLOTTED.items(), strict=True):
-        axis = PeriodAxis(panel, list(by_imt))
-        axis.line([row[key] for row in by_imt.values()], MODEL, "model")
-        ergodic = [row["stationary"][key] for row in by_imt.values()]
-        axis.line(ergodic, ERGODIC, "ergodic fit", ls="--")
-        panel.set_title(title)
-        if ideal is not None:
-            panel.axhline(ideal, color="black", lw=0.8)
-    axes[0].set_ylim(0, 1.05 * axes[0].get_ylim()[1])
-    axes[0].legend(loc="lower left")
-    axes[2].set_ylim(min(0.88, axes[2].get_ylim()[0]), 1.0)
+    for panel, score in zip(axes, PLOTTED_SCORES, strict=True):
+        plot_scores(panel, by_imt, score, legend=panel is axes[0])
     return shown(figure, "Held-out scores against period, beside the ergodic fit's.")
