@@ -10,32 +10,36 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SUPPORTED_ENGINES = ("3.23", "3.25", "3.26")
+# The engine's modules after which features are attached.
+HAZARDLIB = "openquake.hazardlib"
+CORRELATION = "openquake.hazardlib.correlation"
+JOB_PARAMETERS = "openquake.commonlib.oqvalidation"
+CALCULATORS = "openquake.calculators"
+_WATCHED = (HAZARDLIB, CORRELATION, JOB_PARAMETERS, CALCULATORS)
 
-# What to call after each of the engine's modules. Importing a GSIM is enough to register it.
-_STEPS = {
-    "openquake.hazardlib": (
-        "gsims.fitted:",
-        "amplification.kriged_site_term:register",
-        "gsims.gsim_text:register",
-        "attachment.job_log:register",
-        "gsims.hazard_sums:register",
-    ),
-    "openquake.hazardlib.correlation": ("correlation.joint:register_models",),
-    "openquake.commonlib.oqvalidation": ("gsims.job_checks:register", "correlation.joint:register"),
-}
 _OURS = "oq_nonergodic.engine."
+# Earlier calculations hold pickles that name these modules.
+_MOVED = {
+    _OURS + "backbone": _OURS + "gsims.backbone",
+    _OURS + "carried": _OURS + "gsims.carried",
+    _OURS + "kriged_site_term": _OURS + "amplification.kriged_site_term",
+}
 
 
 class _Watcher:
-    """An import finder that loads nothing itself: it only learns when imports end."""
+    """An import finder that learns when imports end."""
 
     def __init__(self) -> None:
-        self._waiting = dict(_STEPS)
-        self._depth = 0
+        self._waiting = list(_WATCHED)
+        self._running: list[str] = []
 
     def find_spec(self, name: str, path: "Any" = None, target: "Any" = None) -> "Any":
-        if not self._waiting or not (name in _STEPS or name.startswith(_OURS)):
+        if name in _MOVED:
+            from importlib.machinery import ModuleSpec
+
+            alias: Any = _Alias()
+            return ModuleSpec(name, alias)
+        if not self._waiting or not (name in _WATCHED or name.startswith(_OURS)):
             return None
         for finder in sys.meta_path:
             if finder is not self and hasattr(finder, "find_spec"):
@@ -47,28 +51,44 @@ class _Watcher:
         return None
 
     def execute(self, loader: "Any", module: "Any") -> None:
-        # Registering waits for the outermost import, so that it never meets a half-built module.
-        self._depth += 1
+        self._running.append(module.__name__)
         try:
             loader.exec_module(module)
         finally:
-            self._depth -= 1
-        if not self._depth:
-            self.catch_up()
+            self._running.remove(module.__name__)
+        self.catch_up()
 
     def catch_up(self) -> None:
-        self._depth += 1
+        # Attaching waits for the outermost import, so that it never meets a half-built module.
+        # The calculators are no reason to wait: they should import what is already wrapped.
+        if self._running not in ([], [CALCULATORS]):
+            return
+        self._running.append(__name__)
         try:
-            while ready := [name for name in self._waiting if name in sys.modules]:
-                if len(self._waiting) == len(_STEPS):
-                    _check_version()
-                for step in self._waiting.pop(ready[0]):
-                    _register(step)
+            while ready := [n for n in self._waiting if self._is_loaded(n)]:
+                self._waiting.remove(ready[0])
+                _attach_after(ready[0])
         finally:
-            self._depth -= 1
+            self._running.remove(__name__)
+
+    def _is_loaded(self, name: str) -> bool:
+        return name in sys.modules and name not in self._running
+
+
+class _Alias:
+    """Loads a moved module under its earlier name."""
+
+    def create_module(self, spec: "Any") -> None:
+        return None
+
+    def exec_module(self, module: "Any") -> None:
+        __import__(_MOVED[module.__name__])
+        sys.modules[module.__name__] = sys.modules[_MOVED[module.__name__]]
 
 
 class _WatchedLoader:
+    """The module's own loader, run through the watcher."""
+
     def __init__(self, loader: "Any", watcher: _Watcher) -> None:
         self._loader, self._watcher = loader, watcher
 
@@ -88,30 +108,14 @@ def install() -> None:
         watcher.catch_up()
 
 
-def _register(step: str) -> None:
-    module, _, function = step.partition(":")
+def _attach_after(module: str) -> None:
     try:
-        __import__(_OURS + module)
-        if function:
-            getattr(sys.modules[_OURS + module], function)()
-    except (Exception, SystemExit) as error:  # the engine exits on a GSIM class that it dislikes
-        _tell(
-            f"oq-nonergodic could not add its {module} to this engine ({error!r}). "
-            "Jobs that do not use oq-nonergodic are not affected."
+        from oq_nonergodic.engine.attachment.features import attach_after
+
+        attach_after(module)
+    except Exception as error:
+        print(
+            f"notice: oq-nonergodic is broken ({error!r}): install it again. Jobs that do not use "
+            "it are not affected.",
+            file=sys.stderr,
         )
-
-
-def _check_version() -> None:
-    version = str(getattr(sys.modules.get("openquake.baselib"), "__version__", "unknown"))
-    if ".".join(version.split(".")[:2]) not in SUPPORTED_ENGINES:
-        _tell(
-            f"oq-nonergodic supports the engines {', '.join(SUPPORTED_ENGINES)}, and this is "
-            f"{version}: do not rely on its models here. Other jobs are not affected."
-        )
-
-
-def _tell(message: str) -> None:
-    from multiprocessing import current_process
-
-    if current_process().name == "MainProcess":
-        print(f"notice: {message}", file=sys.stderr)

@@ -82,7 +82,7 @@ print(*get_available_gsims(), *OqParam.ground_motion_correlation_model.validator
     assert {"NonErgodicGP", "KrigedSiteTerm", "Coregional"} <= set(run.stdout.split())
 
 
-def test_an_unsupported_engine_gets_a_notice_and_runs_its_other_jobs(tmp_path):
+def test_an_unsupported_engine_runs_its_other_jobs_in_silence(tmp_path):
     """The real engine under another number, and unable to take our GSIMs."""
     job = jobs.write_job(tmp_path, "BooreEtAl2014")
     run = python(
@@ -98,6 +98,5 @@ print(jobs.run_job({str(job)!r}).curves().max())
         cwd=jobs.__file__.removesuffix("tests/jobs.py"),
     )
 
-    assert "supports the engines 3.23, 3.25, 3.26, and this is 3.99.0" in run.stderr
-    assert "could not add its gsims" in run.stderr
+    assert "oq-nonergodic" not in run.stderr
     assert 0 < float(run.stdout) < 0.01

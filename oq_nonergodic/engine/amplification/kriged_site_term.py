@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from openquake.hazardlib import const
-from openquake.hazardlib.gsim.base import GMPE
+from openquake.hazardlib.gsim.base import GMPE, registry
 from openquake.hazardlib.imt import PGA, PGV, SA
 
 from oq_nonergodic.common import imts as imt_names
@@ -16,15 +16,17 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.amplification import site_term_rules as rules
 from oq_nonergodic.engine.amplification.site_term_cache import kriged_at
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.engine.gsims.carried import carry, find
-from oq_nonergodic.engine.gsims.fitted import check_arguments
+from oq_nonergodic.engine.gsims.fitted import OurGSIM, check_arguments
+from oq_nonergodic.engine.gsims.job_checks import CHECKS, unwrapped
 
 # Less is not credible: the single-station deviation of the Italian records is 0.41 to 0.50.
 LEAST_PHI_SS = 0.3
 _ARGUMENTS = "model_file, gmpe, sample, site_term, phi_s2s and columns"
 
 
-class KrigedSiteTerm(GMPE):
+class KrigedSiteTerm(OurGSIM):
     """`gmpe`'s median plus the kriged δS2S, with φ² - φS2S² + the kriging variance as its φ².
 
     `gmpe` defaults to what the terms were measured from. `sample = k` adds draw k of the map and
@@ -103,15 +105,12 @@ class KrigedSiteTerm(GMPE):
         return extra
 
 
-def register() -> None:
-    from oq_nonergodic.engine.gsims import job_checks
-
-    job_checks.CHECKS.append(_check_job)
+def register(engine: EngineChanges) -> None:
+    engine.add_entry(registry, KrigedSiteTerm.__name__, KrigedSiteTerm)
+    engine.append(CHECKS, _check_job)
 
 
 def _check_job(job: Any, gsims: list[Any]) -> None:
-    from oq_nonergodic.engine.gsims.job_checks import unwrapped
-
     for gsim in gsims:
         if isinstance(gsim, KrigedSiteTerm):
             for imt in job.imtls:

@@ -5,10 +5,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.engine.hook import install
 
 
 def require_engine(purpose: str) -> None:
     """Refuse `purpose` (such as "The backbone X") if the engine is not installed."""
+    install()  # where Python has read no .pth file
     if "openquake.hazardlib" in sys.modules:
         return
     spec = find_spec("openquake") and find_spec("openquake.hazardlib")

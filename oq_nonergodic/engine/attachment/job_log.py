@@ -3,18 +3,21 @@
 import logging
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from oq_nonergodic.common.errors import InputError, Notice, notices_to
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.models import ranges
 
 _logged: set[tuple[Any, str]] = set()
 
 
-def register() -> None:
-    _forward_notices_of_tasks()
+def register(engine: EngineChanges) -> None:
+    engine.wrap("baselib.parallel:Result.new", "func, args, ...")(_forward_notices)
     if "openquake.commands" in sys.modules:
-        _shorten_refusals()
+        engine.set(sys, "excepthook", partial(_show_briefly, sys.excepthook))
 
 
 def log_once(message: str) -> None:
@@ -37,33 +40,23 @@ class _LoggedOnArrival:
         return log_once, (self._message,)
 
 
-def _forward_notices_of_tasks() -> None:
+def _forward_notices(run_task: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     """A worker has no log, and each of many would say the same."""
-    from openquake.baselib.parallel import Result
-
-    engine_new = Result.new
-
-    def new(*arguments: Any, **keywords: Any) -> Any:
-        ranges.notice_again()  # a worker outlives its job, and the next job must be told too
-        messages: list[str] = []
-        with notices_to(messages.append):
-            result = engine_new(*arguments, **keywords)
-        if messages:
-            result.notices = [_LoggedOnArrival(message) for message in messages]
-        return result
-
-    Result.new = staticmethod(new)
+    ranges.notice_again()  # a worker outlives its job, and the next job must be told too
+    messages: list[str] = []
+    with notices_to(messages.append):
+        result = run_task(*arguments, **keywords)
+    if messages:
+        result.notices = [_LoggedOnArrival(message) for message in messages]
+    return result
 
 
-def _shorten_refusals() -> None:
-    show_traceback = sys.excepthook
-
-    def show(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
-        refusal = next((e for e in (error, error.__cause__) if isinstance(e, InputError)), None)
-        if refusal is None:
-            show_traceback(kind, error, traceback)
-        else:
-            # The engine puts a worker's traceback in front of the message.
-            print(f"error: {str(refusal).rpartition('InputError: ')[2]}", file=sys.stderr)
-
-    sys.excepthook = show
+def _show_briefly(
+    show_traceback: Callable[..., Any], kind: type, error: BaseException, traceback: Any
+) -> None:
+    refusal = next((e for e in (error, error.__cause__) if isinstance(e, InputError)), None)
+    if refusal is None:
+        show_traceback(kind, error, traceback)
+    else:
+        # The engine puts a worker's traceback in front of the message.
+        print(f"error: {str(refusal).rpartition('InputError: ')[2]}", file=sys.stderr)

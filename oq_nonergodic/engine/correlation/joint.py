@@ -13,6 +13,7 @@ import numpy as np
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 
 NAMES = ("Coregional", "Functional", "LothBaker2013", "SgobbaItaly")
 _SEED_VALUES = 8
@@ -119,34 +120,41 @@ class SgobbaItalyCorrelationModel(JointCorrelation):
     name = "SgobbaItaly"
 
 
-def register() -> None:
-    """Adds the classes and their names, and makes a job hand them its IMTs, folder and GSIMs."""
-    from openquake.commonlib.oqvalidation import OqParam
-
+def register(engine: EngineChanges) -> None:
+    """Adds the classes' names, and makes a job hand them its IMTs, folder and GSIMs."""
     from oq_nonergodic.engine.gsims.job_checks import CHECKS
 
-    if _choose_for_gsims in CHECKS:
-        return
-    CHECKS.append(_choose_for_gsims)
-    classes = register_models()
-    OqParam.ground_motion_correlation_model.validator.cast.choices += NAMES
-    engine_property = OqParam.correl_model
+    engine.need("commonlib.oqvalidation:OqParam.ground_motion_correlation_params")
+    names = engine.need("commonlib.oqvalidation:OqParam.ground_motion_correlation_model")
+    validator = names.validator.cast
+    theirs = [name for name in NAMES if name in validator.choices or not _in_hazardlib(name)]
+    engine.left_to_engine += theirs
+    classes = {cls.name: cls for cls in JointCorrelation.__subclasses__() if cls.name not in theirs}
+    engine.set(validator, "choices", (*validator.choices, *classes))
 
-    def correl_model(job: Any) -> Any:
+    def choose(job: Any, gsims: list[Any]) -> None:
+        if job.ground_motion_correlation_model in classes:
+            _choose_for_gsims(job, gsims)
+
+    engine.append(CHECKS, choose)
+
+    @engine.wrap_property("commonlib.oqvalidation:OqParam.correl_model")
+    def correl_model(engine_model: Any, job: Any) -> Any:
         ours = classes.get(job.ground_motion_correlation_model)
-        return ours.of_job(job) if ours else engine_property.fget(job)
-
-    OqParam.correl_model = property(correl_model, doc=engine_property.__doc__)
+        return ours.of_job(job) if ours else engine_model(job)
 
 
-def register_models() -> dict[str, type[JointCorrelation]]:
+def register_models(engine: EngineChanges) -> None:
     """Adds the classes alone, which is all that a user of hazardlib needs."""
+    for cls in JointCorrelation.__subclasses__():
+        engine.add(f"hazardlib.correlation:{cls.__name__}", cls)
+
+
+def _in_hazardlib(name: str) -> bool:
+    """False where the engine has a class of that name itself."""
     from openquake.hazardlib import correlation
 
-    classes = {cls.name: cls for cls in JointCorrelation.__subclasses__()}
-    for cls in classes.values():
-        setattr(correlation, cls.__name__, cls)
-    return classes
+    return issubclass(getattr(correlation, f"{name}CorrelationModel"), JointCorrelation)
 
 
 def _choose_for_gsims(job: Any, gsims: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""The fitted models as GSIMs. Defining a class registers it with the engine."""
+"""The fitted models as GSIMs."""
 
 # The engine compares annotations by identity, so they must not be postponed in this module.
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,9 @@ from openquake.hazardlib.imt import PGA, PGV, SA
 from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.engine.gsims.carried import carry
+from oq_nonergodic.engine.gsims.gsim_text import is_ours
 from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
@@ -30,7 +32,19 @@ _COMPONENTS = {
 _repeated: ContextVar[tuple[Any, Any]] = ContextVar("repeated", default=(None, None))
 
 
-class FittedGSIM(GMPE):
+class OurGSIM(GMPE):
+    """Defining a GSIM registers it, over any other of its name. Ours wait for `register`."""
+
+    def __init_subclass__(cls) -> None:
+        theirs = registry.get(cls.__name__)
+        super().__init_subclass__()
+        if is_ours(cls):
+            registry.pop(cls.__name__, None)
+            if theirs:
+                registry[cls.__name__] = theirs
+
+
+class FittedGSIM(OurGSIM):
     """A model file's `predict`, with its epistemic variance counted once.
 
     By default the median is the posterior mean, and τ and φ include the epistemic variance. With
@@ -133,7 +147,10 @@ class NonErgodicItaly(NonErgodicGP):
         NonErgodicGP.__init__(self, **_shipped("NonErgodicItaly", arguments))
 
 
-del registry[FittedGSIM.__name__]
+def register(engine: EngineChanges) -> None:
+    for kind in (MultiSourceGWR, NonErgodicGP, NonErgodicMixedEffects):
+        for cls in (kind, *filter(is_ours, kind.__subclasses__())):
+            engine.add_entry(registry, cls.__name__, cls)
 
 
 def _shipped(name: str, arguments: dict[str, Any]) -> dict[str, Any]:

@@ -7,21 +7,22 @@ calculation and reads them back.
 
 import os
 from copy import deepcopy
-from functools import wraps
 from typing import Any
 
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.engine.gsims.backbone import words_in
 from oq_nonergodic.engine.gsims.carried import find, job_folder, tagged_name
 from oq_nonergodic.store.locate import shipped_models
 
 
-def register() -> None:
+def register(engine: EngineChanges) -> None:
     from openquake.hazardlib import valid
 
-    engine_gsim = valid.gsim
+    engine.need("hazardlib.valid:to_toml", "uncertainty")
+    engine.need("hazardlib.valid:registry")
 
-    @wraps(engine_gsim)
-    def gsim(value: Any, basedir: Any = "", *more: Any, **keywords: Any) -> Any:
+    @engine.wrap("hazardlib.valid:gsim", "value, basedir")
+    def gsim(engine_gsim: Any, value: Any, basedir: Any = "", *more: Any, **keywords: Any) -> Any:
         text = valid.to_toml(value)
         if "model_file" in text:
             name, arguments = _parsed(text)
@@ -30,8 +31,6 @@ def register() -> None:
                 with job_folder(basedir):
                     return _built(valid.registry[name], arguments, basedir)
         return engine_gsim(value, basedir, *more, **keywords)
-
-    valid.gsim = gsim
 
 
 def is_ours(gsim_or_class: Any) -> bool:

@@ -9,12 +9,12 @@ import copy
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import wraps
 from typing import Any
 
 import numpy as np
 
 from oq_nonergodic.common.errors import notice
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.engine.gsims.exceedance import add_exceedances, survival_table
 from oq_nonergodic.engine.gsims.fitted import FittedGSIM, asking_each
 
@@ -24,13 +24,13 @@ _ROWS_AT_ONCE = 32_768
 _ROWS_CHECKED = 64
 
 
-def register() -> None:
-    from openquake.hazardlib.contexts import ContextMaker
+def register(engine: EngineChanges) -> None:
+    engine.need("hazardlib.contexts:ContextMaker.get_4MN", "self, ctxs, gsim")
 
-    engine_update = ContextMaker.update
-
-    @wraps(engine_update)
-    def update(maker: Any, pmap: Any, ctx: Any, *more: Any, **keywords: Any) -> Any:
+    @engine.wrap("hazardlib.contexts:ContextMaker.update", "self, pmap, ctx")
+    def update(
+        engine_update: Any, maker: Any, pmap: Any, ctx: Any, *more: Any, **keywords: Any
+    ) -> Any:
         mutually_exclusive = any(more) or any(keywords.values())
         if (
             not mutually_exclusive
@@ -40,13 +40,12 @@ def register() -> None:
             return _add_rates(maker, pmap, ctx)
         return engine_update(maker, pmap, ctx, *more, **keywords)
 
-    ContextMaker.update = update
-
 
 def _is_plain(maker: Any, pmap: Any, ctx: Any) -> bool:
     """Our GSIMs at every IMT, many Poissonian ruptures, and no amplification or clusters."""
     return bool(
-        all(isinstance(gsim, FittedGSIM) and _at_all_imts(gsim) for gsim in maker.gsims)
+        hasattr(maker, "gsims")
+        and all(isinstance(gsim, FittedGSIM) and _at_all_imts(gsim) for gsim in maker.gsims)
         and os.environ.get(SWITCH, "0") in ("", "0")
         and len(ctx) >= _LEAST_ROWS
         and pmap.rates

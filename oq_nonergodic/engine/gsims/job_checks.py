@@ -1,11 +1,11 @@
 """Checks that need both the job and its GSIMs, made while the engine validates the job."""
 
 from collections.abc import Callable, Iterator
-from functools import wraps
 from typing import Any
 
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.errors import InputError, notice, notices_to
+from oq_nonergodic.engine.attachment.changes import EngineChanges
 from oq_nonergodic.engine.attachment.job_log import log_once
 from oq_nonergodic.engine.gsims.fitted import FittedGSIM
 from oq_nonergodic.engine.gsims.gsim_text import is_ours
@@ -14,13 +14,9 @@ from oq_nonergodic.engine.gsims.gsim_text import is_ours
 CHECKS: list[Callable[[Any, list[Any]], None]] = []
 
 
-def register() -> None:
-    from openquake.commonlib.oqvalidation import OqParam
-
-    engine_check = OqParam.check_gsims
-
-    @wraps(engine_check)
-    def check_gsims(job: Any, gsims: Any, *more: Any, **keywords: Any) -> Any:
+def register(engine: EngineChanges) -> None:
+    @engine.wrap("commonlib.oqvalidation:OqParam.check_gsims", "self, gsims")
+    def check_gsims(engine_check: Any, job: Any, gsims: Any, *more: Any, **keywords: Any) -> Any:
         messages: list[str] = []
         with notices_to(messages.append):
             for check in CHECKS:
@@ -28,8 +24,6 @@ def register() -> None:
         for message in messages:
             log_once(message)
         return engine_check(job, gsims, *more, **keywords)
-
-    OqParam.check_gsims = check_gsims
 
 
 def unwrapped(gsim: Any) -> Iterator[Any]:

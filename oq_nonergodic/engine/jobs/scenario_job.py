@@ -17,7 +17,6 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.correlation import field_models
-from oq_nonergodic.engine.correlation import joint as correlation
 from oq_nonergodic.engine.jobs import scenario_correlation, scenario_sites
 from oq_nonergodic.engine.jobs.scenario_motions import Motions, engine_errors
 from oq_nonergodic.engine.jobs.scenario_sites import SiteModel
@@ -49,7 +48,6 @@ def read_job(path: str | os.PathLike[str]) -> ScenarioJob:
     with tempfile.TemporaryDirectory() as scratch, engine_errors(path):
         from openquake.commonlib import readinput
 
-        correlation.register()
         parameters = readinput.get_params(os.path.abspath(path))
         inputs = parameters["inputs"]
         files = tuple(_paths(inputs))
