@@ -58,7 +58,7 @@ def _station(feature: Any, number: int, counts: Counter[str]) -> tuple[Any, ...]
     if not (abs(lon) <= 360 and abs(lat) <= 90):
         raise ValueError(f"it lies at {lon:g}, {lat:g}")
     properties = feature["properties"]
-    motions = _recorded(properties.get("channels") or [], counts)
+    motions = recorded(properties.get("channels") or [], counts)
     if not motions and not _is_flagged(properties.get("intensity_flag")):
         converted = (_amplitude(each, counts) for each in properties.get("pgm_from_mmi") or [])
         motions = {imt: (value, sd) for imt, value, sd in filter(None, converted) if value > 0}
@@ -67,7 +67,7 @@ def _station(feature: Any, number: int, counts: Counter[str]) -> tuple[Any, ...]
     return str(label), lon, lat, _number(properties.get("vs30")), motions
 
 
-def _recorded(channels: Any, counts: Counter[str]) -> dict[str, tuple[float, float]]:
+def recorded(channels: Any, counts: Counter[str]) -> dict[str, tuple[float, float]]:
     """Motion and error by IMT. One bad horizontal spoils its sensor.
 
     Of several sensors the one that reads highest is kept: a dead or clipped one reads low.

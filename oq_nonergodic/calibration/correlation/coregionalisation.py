@@ -2,6 +2,10 @@
 
 Ranges are searched on the direct semivariograms; the matrices then come from weighted least
 squares over all direct and cross semivariograms, kept semidefinite (Goulard and Voltz 1992).
+
+A field's variance is its GSIM's φ², so a correlation's sill is held at 1 while it is fitted. A free
+sill overshoots where the bins are still rising, and dividing by it afterwards lowers the whole
+curve under them.
 """
 
 from collections.abc import Sequence
@@ -13,7 +17,12 @@ from scipy.optimize import minimize, nnls
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.models.correlation.structures import Structure, kernel, nearest_semidefinite
+from oq_nonergodic.models.correlation.structures import (
+    Structure,
+    as_correlation,
+    kernel,
+    nearest_semidefinite,
+)
 from oq_nonergodic.spatial.places import close_pairs
 
 MAX_DISTANCE_KM = 200.0
@@ -28,6 +37,8 @@ _PAIRS_AT_ONCE = 100_000
 _SIGNIFICANCE = 0.01
 _PERMUTATIONS = 199
 _MOST_SWEEPS = 3000
+_SILL_WEIGHT = 1e3
+_PENALTY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +65,26 @@ def fit_coregionalisation(
 ) -> tuple[Structure, ...]:
     """Short range, long range and nugget of `values` (rows × variables, NaN where missing).
 
-    Rows pair only within their `group`, such as an earthquake. The matrices are covariances, in
-    the values' own units. With no sign of spatial structure the result is a nugget alone.
+    The values have a variance of 1, and pair only within their `group`, such as an earthquake. The
+    matrices add up to their correlation. With no sign of spatial structure there is only a nugget.
     `ranges_km` fixes the ranges; else `scales` of them (1 or 2) are fitted.
     """
     pairs, distance = close_pairs(points_km, group, max_distance_km)
     variogram = cross_variogram(values, pairs, distance, max_distance_km)
+    sill = sample_correlation(values)
     if not has_structure(values, group, pairs, distance):
         notice("The residuals show no spatial structure: the model is a pure nugget.")
-        sill = np.average(variogram.semivariance, axis=0, weights=variogram.pairs)
-        return (Structure(nearest_semidefinite(sill), 0.0),)
+        return (Structure(sill, 0.0),)
     if ranges_km is None:
-        ranges_km = search_ranges(variogram, 2 * max_distance_km, scales)
-    return fit_matrices(variogram, ranges_km)
+        ranges_km = search_ranges(variogram, 2 * max_distance_km, scales, unit_sill=True)
+    return fit_matrices_to_sill(variogram, ranges_km, sill)
+
+
+def sample_correlation(values: Array) -> Array:
+    """About zero, each two variables from the rows that have both."""
+    known, values = np.isfinite(values).astype(float), np.nan_to_num(values)
+    squares = (values**2).T @ known
+    return as_correlation(values.T @ values / np.sqrt(squares * squares.T))
 
 
 def cross_variogram(
@@ -120,11 +138,14 @@ def has_structure(values: Array, group: Array | None, pairs: Array, distance_km:
     return (as_alike + 1) / (_PERMUTATIONS + 1) <= _SIGNIFICANCE
 
 
-def search_ranges(variogram: CrossVariogram, longest_km: float, scales: int = 2) -> list[float]:
+def search_ranges(
+    variogram: CrossVariogram, longest_km: float, scales: int = 2, unit_sill: bool = False
+) -> list[float]:
     """The ranges, shortest first, that best fit the direct semivariograms."""
     root = np.sqrt(variogram.weights)
     direct = np.einsum("kmm->mk", variogram.semivariance)
-    direct = direct / (direct @ variogram.weights)[:, None] * root
+    direct = root * (direct if unit_sill else direct / (direct @ variogram.weights)[:, None])
+    sill_weight = _SILL_WEIGHT * unit_sill
     low, high, gap = np.log([_SHORTEST_RANGE_KM, longest_km, _LEAST_RANGE_RATIO])
 
     def allowed(logs: Array) -> Array:
@@ -133,7 +154,8 @@ def search_ranges(variogram: CrossVariogram, longest_km: float, scales: int = 2)
 
     def fits(logs: Array) -> list[tuple[Array, float]]:
         basis = _basis(variogram.lag_km, np.exp(allowed(logs))) * root[:, None]
-        return [nnls(basis, curve) for curve in direct]
+        basis = np.vstack([basis, np.full(scales + 1, sill_weight)])
+        return [nnls(basis, np.r_[curve, sill_weight]) for curve in direct]
 
     def misfit(logs: Array) -> float:
         return sum(norm**2 for _, norm in fits(logs))
@@ -170,6 +192,32 @@ def fit_matrices(variogram: CrossVariogram, ranges_km: Sequence[float]) -> tuple
             break
     return tuple(
         Structure(matrix * units, float(range_km))
+        for matrix, range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
+    )
+
+
+def fit_matrices_to_sill(
+    variogram: CrossVariogram, ranges_km: Sequence[float], sill: Array
+) -> tuple[Structure, ...]:
+    """The same, but they add up to `sill`: by alternating directions (Boyd et al. 2011).
+
+    Each sweep solves the least squares with that sum held, and then makes the matrices valid.
+    """
+    basis = _basis(variogram.lag_km, ranges_km)
+    weighted, count = basis.T * variogram.weights, basis.shape[1]
+    targets = np.tensordot(weighted, variogram.semivariance, 1)
+    system = np.pad(weighted @ basis + _PENALTY * np.eye(count), (0, 1), constant_values=1.0)
+    system[-1, -1] = 0.0
+    solve = np.linalg.inv(system)[:count]
+    matrices, excess = np.zeros((2, *targets.shape))
+    for _ in range(_MOST_SWEEPS):
+        free = np.tensordot(solve, np.vstack([targets + _PENALTY * (matrices - excess), [sill]]), 1)
+        before, matrices = matrices, np.array([*map(nearest_semidefinite, free + excess)])
+        excess += free - matrices
+        if max(np.abs(matrices - before).max(), np.abs(matrices - free).max()) < 1e-7:
+            break
+    return tuple(
+        Structure(matrix, float(range_km))
         for matrix, range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
     )
 

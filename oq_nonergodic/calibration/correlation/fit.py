@@ -5,16 +5,16 @@ import numpy as np
 from oq_nonergodic.calibration.correlation.coregionalisation import (
     MAX_DISTANCE_KM,
     fit_coregionalisation,
+    sample_correlation,
 )
 from oq_nonergodic.calibration.correlation.options import CorrelationOptions
 from oq_nonergodic.calibration.correlation.ranges import fit_ranges
 from oq_nonergodic.calibration.correlation.residuals import EventResiduals
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.models.correlation.fitted import USER, Correlation, Ranges
+from oq_nonergodic.models.correlation.fitted import ALEATORY, TOTAL, USER, Correlation, Ranges
 from oq_nonergodic.models.correlation.structures import (
     Structure,
-    as_correlation,
     covariance,
     with_unit_variance,
 )
@@ -34,7 +34,7 @@ def fit_correlation(
 ) -> Correlation:
     """`key` and `described` say, for the model file, what the residuals are."""
     options = options or CorrelationOptions()
-    residuals, sd = residuals.standardised()
+    residuals, sd = residuals.standardised(own_phi=key in (TOTAL, ALEATORY))
     # Fields must carry all that φ holds, so the coregionalisation keeps the trend.
     structures = fit_coregionalisation(
         residuals.points_km,
@@ -81,9 +81,7 @@ def between_event_correlation(terms: Array | None) -> Array | None:
             f"{_LEAST_EVENTS} events at every two IMTs."
         )
         return None
-    centred = np.nan_to_num(terms - np.nanmean(terms, axis=0))
-    squares = (centred**2).T @ known
-    sample = as_correlation(centred.T @ centred / np.sqrt(squares * squares.T))
+    sample = sample_correlation(terms - np.nanmean(terms, axis=0))
     return (1 - _SHRINKAGE) * sample + _SHRINKAGE * np.eye(len(sample))
 
 

@@ -19,7 +19,7 @@ from oq_nonergodic.spatial.places import SAME_PLACE_KM, distances
 LEAST_RESIDUALS = 30
 _LEAST_RECORDS_FOR_EVENT_TERM = 3
 _IDW_POWER = 2
-_NORMALISED_WITHIN = 0.05
+_NORMALISED_WITHIN, _OWN_PHI_WITHIN = 0.05, 0.25
 _PAIRS = limits.Limit(50_000_000, "pairs of records", "select fewer records or earthquakes")
 
 
@@ -76,14 +76,15 @@ class EventResiduals:
     def event_sums(self, values: Array) -> Array:
         return np.add.reduceat(values.astype(float), [rows[0] for rows in self.event_rows])
 
-    def standardised(self) -> tuple["EventResiduals", Array]:
+    def standardised(self, own_phi: bool = False) -> tuple["EventResiduals", Array]:
         """With a sill of 1 at each IMT, and their root mean square before that.
 
         Residuals that are normalised already are left alone: their model's φ is a better sill than
-        their own deviation, which lacks what each event's term has absorbed.
+        their own deviation, which lacks what each event's term has absorbed. `own_phi` says that
+        this φ was fitted to such records, so that a far larger gap is put down to that.
         """
         sd = np.sqrt(np.nanmean(self.within**2, axis=0))
-        normalised = np.abs(sd - 1) <= _NORMALISED_WITHIN
+        normalised = np.abs(sd - 1) <= (_OWN_PHI_WITHIN if own_phi else _NORMALISED_WITHIN)
         return replace(self, within=self.within / np.where(normalised, 1.0, sd)), sd
 
     def detrended(self) -> "EventResiduals":

@@ -38,6 +38,29 @@ def test_known_ranges_and_matrices_are_recovered_from_gappy_residuals(table):
     assert model.sd == pytest.approx(0.6, rel=0.02)
 
 
+@pytest.mark.parametrize("key", ["total", "user"])
+def test_the_curve_follows_bins_that_are_still_rising_at_the_networks_edge(key):
+    """Half the variance is a plane that tilts at random, as directivity does."""
+    table = fields.residuals(events=150, stations=50, truth={20.0: ONE})
+    tilts = np.random.default_rng(2).standard_normal((2, 150)).repeat(50, axis=1)
+    plane = ((table.lon - 13) * tilts[0] + (table.lat - 42.5) * tilts[1])[:, None]
+    values = (table.values + plane / plane.std()) / np.sqrt(2)
+    model = fit_correlation(EventResiduals.of(replace(table, values=values)), key=key)
+    lag, bins = model.variograms.lag_km, model.variograms.pooled[0]
+    assert model.semivariance("PGA", lag) == pytest.approx(bins, abs=0.1)
+
+
+def test_a_models_own_phi_is_the_sill_although_event_terms_absorb_some_of_it():
+    table = fields.residuals(events=200, stations=40, truth={150.0: ONE}, side=1.2)
+    terms = np.random.default_rng(3).standard_normal((200, 1)).repeat(40, axis=0)
+    ones = np.ones(terms.shape)
+    total = replace(table, values=table.values + terms, tau=ones, phi=ones)
+    model = fit_correlation(EventResiduals.split(total), key="aleatory")
+    lag = np.array([5.0, 25.0, 90.0])
+    assert model.sd < 0.85
+    assert model.semivariance("PGA", lag) == pytest.approx(1 - np.exp(-lag / 50), abs=0.04)
+
+
 def test_event_terms_are_split_off_and_their_correlation_recovered(table):
     event = np.unique(table.event_id, return_inverse=True)[1]
     terms = np.random.default_rng(1).multivariate_normal(np.ones(3), 0.16 * fields.BETWEEN, 300)
