@@ -13,6 +13,7 @@ from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.base import CorrelationModel
+from oq_nonergodic.models.forms.backbone import BackboneForm
 from tests import synthetic
 
 PERIODS = np.array([0.05, 0.07, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 1.4, 2.0, 3.0, 4.0])
@@ -64,7 +65,7 @@ def truth(aleatory_share=0.6, site_share=SITE_SHARE, seed=0, **layout):
 
 def fitted(records, zone=None, backbone=None, **options):
     """A model that holds only the functional model of `records`."""
-    residuals = decompose(Training.of(records, backbone=backbone), zone)
+    residuals = decompose(Training.of(records, form=backbone and BackboneForm.of(backbone)), zone)
     functional = fit_functional(residuals, FunctionalOptions(**options))
     return CorrelationModel(projection=residuals.projection, functional=functional)
 

@@ -4,7 +4,6 @@ from types import MappingProxyType
 
 import numpy as np
 
-from oq_nonergodic.calibration.gp.priors import coefficient_prior
 from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
@@ -91,7 +90,7 @@ def posterior(model, records, scenarios, imt, leave_out=()):
     """Mean and covariance of ln medians: Lavrentiadis et al., equations 43 and 44."""
     h = model.parameters[imt].hyperparameters
     old, new = (Rows(table, model.projection, imt) for table in (records, scenarios))
-    means, precision = coefficient_prior(ita18.COEFFICIENTS)
+    means, precision = coefficient_prior()
 
     def prior(a, b, without=()):
         terms = [k for name, k in epistemic_terms(h, a, b).items() if name not in without]
@@ -133,3 +132,9 @@ class Truth:
     def motions(self):
         """ln residuals from the ergodic median."""
         return self.median + self._aleatory @ self._rng.standard_normal(len(self.median))
+
+
+def coefficient_prior():
+    """Means and precisions of ITA18's coefficients, as the manual's form has them."""
+    means = np.array([3.0, 0.5, 0.15, 0.0, 0.0, 0.23, -1.4, -0.002, -0.5])
+    return means, np.array([5.0, 0.5, 0.25, 0.05, 0.05, 0.15, 0.7, 0.005, 0.5]) ** -2

@@ -8,7 +8,8 @@ from oq_nonergodic.calibration.msgwr.options import MSGWROptions
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.flatfile.records import Records
-from oq_nonergodic.models.forms.backbone import Backbone
+from oq_nonergodic.models.forms.backbone import BackboneForm
+from oq_nonergodic.models.forms.protocol import Backbone, Form
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.mixed.model import MixedModel
 from oq_nonergodic.models.msgwr.model import MSGWRModel
@@ -26,9 +27,7 @@ def fit_gp(
     """A Gaussian-process model, on the ITA18 form or on the engine GSIM named by `backbone`."""
     from oq_nonergodic.calibration.gp.fit import fit
 
-    return fit(
-        Training.of(records, imts, crs, _backbone(backbone)), options or GPOptions(), workers
-    )
+    return fit(Training.of(records, imts, crs, _form(backbone)), options or GPOptions(), workers)
 
 
 def fit_mixed(
@@ -43,7 +42,7 @@ def fit_mixed(
     """A mixed-effects model, on the ITA18 form or on the engine GSIM named by `backbone`."""
     from oq_nonergodic.calibration.mixed.fit import fit
 
-    training = Training.of(records, imts, crs, _backbone(backbone))
+    training = Training.of(records, imts, crs, _form(backbone))
     return fit(training, options or MixedOptions(), workers)
 
 
@@ -61,5 +60,6 @@ def fit_msgwr(
     return fit(Training.of(records, imts, crs), options or MSGWROptions(), workers)
 
 
-def _backbone(given: str | Backbone | None) -> Backbone | None:
-    return EngineBackbone.parse(given) if isinstance(given, str) else given
+def _form(given: str | Backbone | None) -> Form | None:
+    live = EngineBackbone.parse(given) if isinstance(given, str) else given
+    return BackboneForm.of(live) if live else None

@@ -8,12 +8,13 @@ import numpy as np
 
 from oq_nonergodic.calibration.provenance import provenance
 from oq_nonergodic.calibration.stationary import fit_stationary
+from oq_nonergodic.calibration.tectonic_choice import of_one_type
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.dataset import Dataset, Events, StationaryFit, Stations
-from oq_nonergodic.models.forms import ita18
-from oq_nonergodic.models.forms.backbone import Backbone
+from oq_nonergodic.models.forms.ita18 import Ita18Form
+from oq_nonergodic.models.forms.protocol import Form
 from oq_nonergodic.models.ranges import ValidRanges
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
@@ -26,20 +27,32 @@ LEAST_EVENTS = 3
 class Observations:
     """One IMT's regression: `response` ≈ `design` @ coefficients, for the rows `records`.
 
-    From scratch these are the ITA18 form's, in log10. With a backbone the response is the ln
-    residual from it, and the design is one `constant`. `to_ln` scales a difference to ln units.
+    The response is the motion less the form's anchor, and both are in the form's units.
     """
 
     imt: str
     records: Array
     event: Array
     station: Array
-    names: tuple[str, ...]
+    form: Form
     design: Array
     response: Array
-    to_ln: float
     stationary: StationaryFit
     stationary_residual: Array
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.form.names
+
+    @property
+    def to_ln(self) -> float:
+        return self.form.to_ln
+
+    @property
+    def coefficient_prior(self) -> tuple[Array, Array]:
+        """Means and precisions."""
+        means, deviations = self.form.prior(self.imt)
+        return means, deviations**-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +64,8 @@ class Training:
     projection: Projection
     events_km: Array
     stations_km: Array
-    backbone: Backbone | None
+    form: Form
+    tectonic: str
     observations: dict[str, Observations]
 
     @classmethod
@@ -60,9 +74,14 @@ class Training:
         records: Records,
         imts: Iterable[str] | None = None,
         crs: str | None = None,
-        backbone: Backbone | None = None,
+        form: Form | None = None,
+        tectonic: str | None = None,
     ) -> "Training":
-        records, dataset = tabulate(_with_enough_data(records.only(imts), asked=imts is not None))
+        """By default on the ITA18 form, and of the type that `tectonic_choice.chosen` gives."""
+        form = form or Ita18Form()
+        records, tectonic = of_one_type(records.only(imts), tectonic, form)
+        records, dataset = tabulate(_with_enough_data(records, asked=imts is not None))
+        form = form.at(records.imts, Scenarios.of(records))
         events, stations = dataset.events, dataset.stations
         projection = Projection.choose(
             np.r_[events.lon, stations.lon], np.r_[events.lat, stations.lat], crs
@@ -73,19 +92,23 @@ class Training:
             projection,
             projection.to_km(events.lon, events.lat),
             projection.to_km(stations.lon, stations.lat),
-            backbone,
-            _observations(records, dataset, backbone),
+            form,
+            tectonic,
+            observations_of(records, dataset, form),
         )
 
     def model_fields(self, options: dict[str, Any]) -> dict[str, Any]:
         """The arguments of a GroundMotionModel that do not depend on its kind."""
+        has_centres = self.dataset.events.epicentre_lon is not None
         return {
             "projection": self.projection,
             "dataset": self.dataset,
-            "ranges": ValidRanges.of(self.dataset),
+            "ranges": ValidRanges.of(self.dataset, self.tectonic),
             "stationary": {imt: data.stationary for imt, data in self.observations.items()},
-            "backbone": self.backbone,
-            "backbone_spec": self.backbone.spec if self.backbone else None,
+            "form": self.form,
+            "backbone_spec": next(iter(self.form.backbone_specs), None),
+            "tectonic": self.tectonic,
+            "terms_at_rupture_centre": self.form.safeguarded or has_centres,
             "provenance": {"fit": provenance(options, self.records)},
         }
 
@@ -103,20 +126,39 @@ def tabulate(records: Records) -> tuple[Records, Dataset]:
     counts = np.bincount(station)
     vs30 = records["vs30"][np.lexsort([records["vs30"], station])]
     start = np.cumsum(counts) - counts
-    events = Events(
-        id=of_event["event_id"],
-        lon=of_event["event_lon"],
-        lat=of_event["event_lat"],
-        mag=of_event["mag"],
-        mechanism=Scenarios.of(of_event).mechanism,
-    )
     stations = Stations(
         id=of_station["station_id"],
         lon=of_station["station_lon"],
         lat=of_station["station_lat"],
         vs30=(vs30[start + (counts - 1) // 2] + vs30[start + counts // 2]) / 2,
     )
-    return records, Dataset(events, stations, event, station, records["rjb"], records["vs30"])
+    by_record = records["rjb"], records["vs30"], _if_any(Scenarios.of(records).numbers("rrup"))
+    return records, Dataset(_events(of_event), stations, event, station, *by_record)
+
+
+def _events(firsts: Records) -> Events:
+    """From one record of each."""
+    given = Scenarios.of(firsts)
+    placed, has_centres = (
+        given.at_rupture_centres(),
+        np.isfinite(given.numbers("rupture_lon")).any(),
+    )
+    times = firsts.columns.get("event_time")
+    return Events(
+        id=firsts["event_id"],
+        lon=placed.event_lon,
+        lat=placed.event_lat,
+        mag=given.mag,
+        mechanism=given.mechanism,
+        depth=_if_any(given.numbers("event_depth")),
+        time=times if times is not None and times.dtype.kind == "U" else None,
+        epicentre_lon=given.event_lon if has_centres else None,
+        epicentre_lat=given.event_lat if has_centres else None,
+    )
+
+
+def _if_any(values: Array) -> Array | None:
+    return values if np.isfinite(values).any() else None
 
 
 def _ranks(records: Records, id_column: str, *sort_columns: str) -> Array:
@@ -146,25 +188,16 @@ def _with_enough_data(records: Records, asked: bool) -> Records:
     return records.take(np.flatnonzero(np.isfinite(list(records.motions.values())).any(axis=0)))
 
 
-def _observations(
-    records: Records, dataset: Dataset, backbone: Backbone | None
-) -> dict[str, Observations]:
-    scenarios = Scenarios.of(records)
-    ln_backbone = backbone.evaluate(scenarios, records.imts)[0] if backbone else None
+def observations_of(records: Records, dataset: Dataset, form: Form) -> dict[str, Observations]:
+    """Each IMT's regression. `records` and `dataset` have the same rows."""
+    anchors, scenarios = form.anchor(Scenarios.of(records), records.imts), dataset.scenarios()
     found = {}
-    for position, imt in enumerate(records.imts):
+    for imt, anchor in zip(records.imts, anchors, strict=True):
         rows = records.usable(imt).astype(np.int32)
         ln_motion = np.log(records.motions[imt][rows])
-        names: tuple[str, ...]
-        if ln_backbone is None:
-            names, to_ln = ita18.COEFFICIENTS, ita18.LN10
-            design, response = ita18.design(scenarios, imt)[rows], ita18.from_ln(ln_motion, imt)
-        else:
-            names, to_ln = ("constant",), 1.0
-            design, response = np.ones((len(rows), 1)), ln_motion - ln_backbone[position, rows]
+        design = form.design(scenarios, imt)[rows]
+        response = (ln_motion - anchor[rows] - form.offset(imt)) / form.to_ln
         event, station = dataset.event[rows], dataset.station[rows]
-        stationary, residual = fit_stationary(names, design, response, event, to_ln)
-        found[imt] = Observations(
-            imt, rows, event, station, names, design, response, to_ln, stationary, residual
-        )
+        stationary = fit_stationary(form, imt, design, response, event)
+        found[imt] = Observations(imt, rows, event, station, form, design, response, *stationary)
     return found

@@ -80,12 +80,14 @@ def _from_flatfile(args: argparse.Namespace, model: Any, gsim: Any) -> tuple[Any
     from oq_nonergodic.calibration.functional.decomposition import decompose
     from oq_nonergodic.calibration.provenance import provenance
     from oq_nonergodic.calibration.training import Training
+    from oq_nonergodic.models.forms.backbone import BackboneForm
 
     zone, records = _zone(args, model), read_records(args)
     backbone = model.backbone if model else gsim
     entry = provenance({"zone": str(zone.names[0]) if zone else None}, records)
     entry |= {"gsim": asdict(backbone.spec)} if backbone else {}
-    return decompose(Training.of(records, backbone=backbone), zone), entry
+    form = model.form if model else gsim and BackboneForm.of(gsim)
+    return decompose(Training.of(records, form=form), zone), entry
 
 
 def _from_table(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:

@@ -10,11 +10,21 @@ from oq_nonergodic.models.scenarios import Scenarios
 
 @dataclass(frozen=True, eq=False)
 class Events:
+    """`lon` and `lat` are where the varying terms are taken: the rupture's centre, if it is known.
+
+    The optional columns are there if any event has them, with NaN or "" for the others.
+    `epicentre_lon` and `epicentre_lat` are there if any centre is. `time` is ISO text.
+    """
+
     id: Array
     lon: Array
     lat: Array
     mag: Array
     mechanism: Array
+    depth: Array | None = None
+    time: Array | None = None
+    epicentre_lon: Array | None = None
+    epicentre_lat: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +47,14 @@ class Dataset:
     station: Array
     rjb: Array
     vs30: Array
+    rrup: Array | None = None
 
     def __len__(self) -> int:
         return len(self.event)
 
     def scenarios(self) -> Scenarios:
+        depth = None if self.events.depth is None else self.events.depth[self.event]
+        other = {"event_depth": depth, "rrup": self.rrup}
         return Scenarios(
             mag=self.events.mag[self.event],
             mechanism=self.events.mechanism[self.event],
@@ -51,6 +64,7 @@ class Dataset:
             station_lat=self.stations.lat[self.station],
             vs30=self.vs30,
             rjb=self.rjb,
+            other={name: values for name, values in other.items() if values is not None},
         )
 
     def event_counts(self, records: Array | slice = slice(None)) -> Array:
@@ -89,8 +103,7 @@ class Residuals:
 class StationaryFit:
     """The ergodic least-squares fit that a model is compared with.
 
-    `coefficients` are the ITA18 form's in its own units, or with a backbone one `constant` in
-    ln units. `tau` and `phi` are in ln units.
+    `coefficients` are in the form's units, and `tau` and `phi` in ln units.
     """
 
     coefficients: dict[str, float]

@@ -1,7 +1,7 @@
 """What the three kinds of ground-motion model share: `predict`, and the terms behind it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.tectonics import CRUSTAL
 from oq_nonergodic.models.base import Model, check_sample
 from oq_nonergodic.models.dataset import Dataset, Residuals, StationaryFit
-from oq_nonergodic.models.forms import ita18
-from oq_nonergodic.models.forms.backbone import Backbone, BackboneSpec
+from oq_nonergodic.models.forms.ita18 import Ita18Form
+from oq_nonergodic.models.forms.protocol import Backbone, BackboneSpec, Form
 from oq_nonergodic.models.ranges import ValidRanges
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
@@ -35,7 +35,8 @@ class Term:
 class GroundMotionModel(Model):
     """A kind implements `_predict`, `terms` and `_imt_summary`.
 
-    `backbone` is the live form of `backbone_spec`; whoever loads the file attaches it.
+    `backbone_spec` is the form's first engine GSIM. With `terms_at_rupture_centre`, a rupture
+    takes the varying terms of `rupture_lon`, `rupture_lat` where a scenario gives them.
     """
 
     dataset: Dataset
@@ -43,7 +44,9 @@ class GroundMotionModel(Model):
     stationary: dict[str, StationaryFit]
     residuals: dict[str, Residuals]
     backbone_spec: BackboneSpec | None = None
-    backbone: Backbone | None = field(default=None, metadata={"stored": False})
+    form: Form = field(default_factory=Ita18Form)
+    tectonic: str = CRUSTAL
+    terms_at_rupture_centre: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         """What is rebuilt on demand does not travel to other processes."""
@@ -52,6 +55,11 @@ class GroundMotionModel(Model):
     @cached_property
     def imts(self) -> tuple[str, ...]:
         return imt_names.ordered(self.stationary)
+
+    @property
+    def backbone(self) -> Backbone | None:
+        """The form's first engine GSIM."""
+        return next(iter(self.form.backbones), None)
 
     def predict(
         self,
@@ -70,24 +78,28 @@ class GroundMotionModel(Model):
         scenarios = Scenarios.of(scenarios)
         names = self._names(imts)
         check_sample(sample)
-        self.ranges.notice_outside(scenarios, self)
+        self._notice_outside(scenarios)
         weights = [imt_names.interpolation_weights(imt, self.imts) for imt in names]
         fitted = tuple(dict.fromkeys(imt for row in weights for imt in row))
-        prediction = self._predict(scenarios, fitted, sample, site_term)
+        prediction = self._predict(self.placed(scenarios), fitted, sample, site_term)
         if fitted != names:
             prediction = _interpolated(prediction, names, weights)
-        if self.backbone_spec:
-            prediction.ln_median[:] += self._backbone_median(scenarios, names)
+        anchor = scenarios.once((self.form, names), lambda: self.form.anchor(scenarios, names))
+        prediction.ln_median[:] += anchor
         return prediction
 
     def stationary_median(self, scenarios: Any, imt: str) -> Array:
         """ln median of the ergodic fit, at a fitted IMT."""
         scenarios = Scenarios.of(scenarios)
-        fitted = self.stationary[imt].coefficients
-        if self.backbone_spec:
-            return self._backbone_median(scenarios, [imt])[0] + fitted["constant"]
-        coefficients = [fitted[name] for name in ita18.COEFFICIENTS]
-        return ita18.to_ln(ita18.design(scenarios, imt) @ coefficients, imt)
+        return self.form.anchor(scenarios, [imt])[0] + self.stationary_fitted(scenarios, imt)
+
+    def stationary_fitted(self, scenarios: Scenarios, imt: str) -> Array:
+        """The same without the form's anchor, so that it needs no engine."""
+        return self.form.fitted(scenarios, imt, self._stationary_coefficients(imt))
+
+    def placed(self, scenarios: Scenarios) -> Scenarios:
+        """With each source where this model takes its terms."""
+        return scenarios.at_rupture_centres() if self.terms_at_rupture_centre else scenarios
 
     def terms(self, imt: str, lon: Array, lat: Array) -> dict[str, Term]:
         """Each term that varies with one place (the source's or the site's), at a fitted IMT."""
@@ -96,7 +108,7 @@ class GroundMotionModel(Model):
     def _predict(
         self, scenarios: Scenarios, imts: tuple[str, ...], sample: int | None, site_term: bool
     ) -> Prediction:
-        """At fitted IMTs, in new arrays; with a backbone, the median is the adjustment to it."""
+        """At fitted IMTs, in new arrays; the median lacks the form's anchor."""
         raise NotImplementedError
 
     def _imt_summary(self, imt: str) -> dict[str, Any]:
@@ -108,13 +120,18 @@ class GroundMotionModel(Model):
             "records": len(self.dataset),
             "events": len(self.dataset.events.id),
             "stations": len(self.dataset.stations.id),
-            "valid_ranges": asdict(self.ranges),
+            "tectonic": self.tectonic,
+            "valid_ranges": asdict(self._valid_ranges),
+            "form": self.form.title,
+            "suite": [],
+            **self.form.summary(),
             "backbone": asdict(self.backbone_spec) if self.backbone_spec else None,
             "imts": {
                 imt: {
                     "records": len(self.residuals[imt].records),
                     **self._imt_summary(imt),
-                    "stationary": asdict(self.stationary[imt]),
+                    "stationary": asdict(self.stationary[imt])
+                    | self._reported(imt, self._stationary_coefficients(imt)),
                 }
                 for imt in self.imts
             },
@@ -125,10 +142,27 @@ class GroundMotionModel(Model):
             return self.imts
         return tuple(map(imt_names.canonical, [imts] if isinstance(imts, str) else imts))
 
-    def _backbone_median(self, scenarios: Scenarios, imts: Sequence[str]) -> Array:
-        if self.backbone is None:
-            raise InputError("This model adjusts an engine GSIM: open it with oq_nonergodic.load.")
-        return self.backbone.evaluate(scenarios, imts)[0]
+    def _stationary_coefficients(self, imt: str) -> Array:
+        return np.array([self.stationary[imt].coefficients[name] for name in self.form.names])
+
+    def _reported(
+        self, imt: str, coefficients: Array, covariance: Array | None = None
+    ) -> dict[str, dict[str, float]]:
+        """`coefficients` and `standard_errors`, as the form would have `info` give them."""
+        records = self.dataset.scenarios().take(self.residuals[imt].records)
+        names, offset, matrix = self.form.reported(records, imt)
+        found = {"coefficients": offset + matrix @ coefficients}
+        if covariance is not None:
+            variances = (matrix @ covariance @ matrix.T).diagonal()
+            found["standard_errors"] = np.sqrt(np.maximum(variances, 0.0))
+        return {key: dict(zip(names, row.tolist(), strict=True)) for key, row in found.items()}
+
+    @cached_property
+    def _valid_ranges(self) -> ValidRanges:
+        return replace(self.ranges, depth=self.ranges.depth or self.form.depth_range)
+
+    def _notice_outside(self, scenarios: Scenarios) -> None:
+        self._valid_ranges.notice_outside(scenarios, self)
 
 
 def _interpolated(

@@ -7,6 +7,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
+from oq_nonergodic.common.tectonics import CRUSTAL
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.scenarios import Scenarios
 
@@ -23,9 +24,10 @@ class ValidRanges:
     vs30: tuple[float, float]
     lon: tuple[float, float]
     lat: tuple[float, float]
+    depth: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "ValidRanges":
+    def of(cls, dataset: Dataset, tectonic: str = CRUSTAL) -> "ValidRanges":
         lon = np.concatenate([dataset.events.lon, dataset.stations.lon])
         lat = np.concatenate([dataset.events.lat, dataset.stations.lat])
         return cls(
@@ -34,6 +36,7 @@ class ValidRanges:
             vs30=_span(dataset.vs30),
             lon=_span(_unwrapped(lon), _REGION_MARGIN_DEGREES),
             lat=_span(lat, _REGION_MARGIN_DEGREES),
+            depth=_depths(dataset.events.depth, tectonic),
         )
 
     def notice_outside(self, scenarios: Scenarios, model: object) -> None:
@@ -55,6 +58,10 @@ class ValidRanges:
             low, high = getattr(self, name)
             if _outside(getattr(scenarios, name), low, high):
                 found[name] = labels[name].format(low, high)
+        if self.depth and "depth" not in skip:
+            depths = scenarios.numbers("event_depth")
+            if _outside(np.maximum(depths[np.isfinite(depths)], 0.0), *self.depth):
+                found["depth"] = "depths {:g} to {:g} km".format(*self.depth)
         if "region" not in skip and not (
             self._covers(scenarios.event_lon, scenarios.event_lat)
             and self._covers(scenarios.station_lon, scenarios.station_lat)
@@ -82,6 +89,14 @@ def _outside(values: Array, low: float, high: float) -> bool:
 
 def _span(values: Array, margin: float = 0.0) -> tuple[float, float]:
     return float(values.min() - margin), float(values.max() + margin)
+
+
+def _depths(depths: Array | None, tectonic: str) -> tuple[float, float] | None:
+    """Catalogues place shallow events too poorly for a crustal model to have a least depth."""
+    if depths is None or not np.isfinite(depths).any():
+        return None
+    least, greatest = _span(np.maximum(depths[np.isfinite(depths)], 0.0))
+    return 0.0 if tectonic == CRUSTAL else least, greatest
 
 
 def _unwrapped(lon: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a model is asked about, and what it answers."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -60,6 +60,29 @@ class Scenarios:
     def take(self, rows: Array | slice) -> "Scenarios":
         own = {f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "other"}
         return Scenarios(**own, other={name: v[rows] for name, v in self.other.items()})
+
+    def numbers(self, name: str) -> Array:
+        """One of the `other` columns as numbers, with NaN where it is empty or absent."""
+        return self.once(name, lambda: _optional_numbers(name, self.other.get(name), len(self)))
+
+    def at_rupture_centres(self) -> "Scenarios":
+        """With `rupture_lon` and `rupture_lat` in place of the epicentre, where they are given."""
+        if not self.other.keys() & {"rupture_lon", "rupture_lat"}:
+            return self
+
+        def moved() -> Scenarios:
+            lon, lat = self.numbers("rupture_lon"), self.numbers("rupture_lat")
+            if len(half := np.flatnonzero(np.isnan(lon) != np.isnan(lat))):
+                raise InputError(
+                    f"Scenario {half[0]} has only one of rupture_lon and rupture_lat: give both."
+                )
+            return replace(
+                self,
+                event_lon=_within("rupture_lon", np.where(np.isnan(lon), self.event_lon, lon)),
+                event_lat=_within("rupture_lat", np.where(np.isnan(lat), self.event_lat, lat)),
+            )
+
+        return self.once(Scenarios.at_rupture_centres, moved)
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, which `RepeatedScenarios` keep: so the caller must not write to it."""
@@ -122,7 +145,22 @@ def _numbers(name: str, column: Array) -> Array:
         raise InputError(f"The scenarios' {name} must hold numbers only.") from error
     if values.ndim != 1:
         raise InputError(f"The scenarios' {name} must be one column, not a table.")
-    low, high = BOUNDS[name]
+    return _within(name, values)
+
+
+def _optional_numbers(name: str, column: Array | None, count: int) -> Array:
+    if column is None:
+        return np.full(count, np.nan)
+    if column.dtype.kind in "UO":
+        column = np.where(np.isin(column.astype(str), ("", "None", "<NA>")), "nan", column)
+    try:
+        return np.asarray(column, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The scenarios' {name} must hold numbers only.") from error
+
+
+def _within(name: str, values: Array) -> Array:
+    low, high = BOUNDS[name.replace("rupture", "event")]
     bad = np.flatnonzero(~((values >= low) & (values <= high)))
     if len(bad):
         raise InputError(

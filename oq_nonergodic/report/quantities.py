@@ -62,7 +62,7 @@ class Part:
 def parts_of(model: Model) -> dict[str, Part]:
     parts = {}
     if isinstance(model, GroundMotionModel):
-        bare = replace(model, maps=None, backbone=None)
+        bare = replace(model, maps=None)
         current, layers = digest(model, _ADDED_LATER), 2 * _most_terms(model) + 3
         parts["model"] = Part(model.imts, current, partial(_own, bare), layers)
     if model.site_terms:
@@ -149,11 +149,7 @@ def _scenario_layers(
     scenarios = _placed(scenario, lon, lat)
     # Not `predict`: a backbone cancels out of these three, so they need no engine.
     predicted = model._predict(scenarios, (imt,), None, True)
-    ergodic: Array | float
-    if model.backbone_spec:
-        ergodic = model.stationary[imt].coefficients["constant"]
-    else:
-        ergodic = model.stationary_median(scenarios, imt)
+    ergodic = model.stationary_fitted(scenarios, imt)
 
     def layer(title: str, role: str, values: Array, sd: str = "") -> Layer:
         return Layer(f"{title} ({scenario})", "ln", role, values[0], EVENT_SUPPORT, sd=sd)

@@ -10,10 +10,12 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import atomic_path
 from oq_nonergodic.models.base import CorrelationModel, Model, SiteTermModel
 from oq_nonergodic.models.gp.model import GPModel
+from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.mixed.model import MixedModel
 from oq_nonergodic.models.msgwr.model import MSGWRModel
 from oq_nonergodic.store import codec
 from oq_nonergodic.store.container import FORMAT_NAME, FORMAT_VERSION, open_container, sealed
+from oq_nonergodic.store.forms import read_form, write_form
 from oq_nonergodic.store.locate import locate
 from oq_nonergodic.store.maps import read_maps, write_maps
 
@@ -40,7 +42,9 @@ def to_bytes(model: Model) -> bytes:
     with h5py.File(image, "w") as file:
         file.attrs.update(format=FORMAT_NAME, format_version=FORMAT_VERSION, kind=model.kind)
         codec.write_json(file, "summary", model.summary())
-        codec.write_fields(file, model, skip=("maps",))
+        codec.write_fields(file, model, skip=("maps", "form"))
+        if isinstance(model, GroundMotionModel):
+            write_form(file, model.form)
         write_maps(file, model)
     return sealed(image.getvalue())
 
@@ -50,5 +54,7 @@ def read_model(source: Path | bytes, name: str, with_maps: bool = True) -> Model
         kind = str(file.attrs["kind"])
         if kind not in _KINDS:
             raise InputError(f"{name} is of the unknown kind '{kind}': upgrade oq-nonergodic.")
-        stored = codec.read_fields(file, _KINDS[kind], skip=("maps",))
+        stored = codec.read_fields(file, _KINDS[kind], skip=("maps", "form"))
+        if issubclass(_KINDS[kind], GroundMotionModel):
+            stored["form"] = read_form(file, stored["backbone_spec"], name)
         return _KINDS[kind](**stored, maps=read_maps(file) if with_maps else None)

@@ -13,7 +13,7 @@ from oq_nonergodic import api
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.engine.gsims.parameters import Parameters
-from oq_nonergodic.models.forms.backbone import BackboneSpec
+from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store.model_file import save
 

@@ -15,7 +15,7 @@ from oq_nonergodic import api
 from oq_nonergodic.cli.main import main
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.models.base import CorrelationModel
-from oq_nonergodic.models.forms.backbone import BackboneSpec
+from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.report.basemap import Basemap
 from oq_nonergodic.report.page import write_report
 from oq_nonergodic.report.sections import overview, residuals, scaling

@@ -7,7 +7,7 @@ from pyproj import Geod
 
 from oq_nonergodic import api
 from oq_nonergodic.models.base import CorrelationModel
-from oq_nonergodic.models.forms.backbone import BackboneSpec
+from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.report import rasters
 from oq_nonergodic.report.rasters import MapOptions, with_coarse_maps, with_maps
 from tests import mapped
@@ -62,7 +62,9 @@ class PowerLaw:
 def test_a_backbone_cancels_out_of_the_scenario_maps():
     options = api.MixedOptions(zone_grid_km=100.0)
     fitted = api.fit_mixed(mapped.records(("PGA",)), backbone=PowerLaw(), options=options)
-    model = with_maps(replace(fitted, backbone=None), MapOptions(spacing_km=40.0))
+    model = with_maps(
+        replace(fitted, form=replace(fitted.form, live=())), MapOptions(spacing_km=40.0)
+    )
     inside, *places = mapped_cells(model)
     rows = mapped.scenarios_at(*places)
     expected = fitted.predict(rows).ln_median[0] - fitted.stationary_median(rows, "PGA")

@@ -12,7 +12,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.flatfile.residual_table import ResidualTable
-from oq_nonergodic.models.forms.backbone import Backbone
+from oq_nonergodic.models.forms.protocol import Backbone
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.places import SAME_PLACE_KM, distances
 

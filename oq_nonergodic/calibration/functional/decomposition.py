@@ -41,7 +41,7 @@ def decompose(training: Training, zone: Polygons | None = None) -> ResidualCurve
     values = np.column_stack([_within_event(mixed, imt) for imt in imts])
     values[~in_zone[dataset.event]] = np.nan
     within = WithinEvent(imts, values, dataset.event, dataset.station, dataset.stations)
-    reference = training.backbone.spec.name if training.backbone else "a fit of the ITA18 form"
+    reference = training.form.title
     events = np.column_stack([mixed.residuals[imt].event_term for imt in imts])
     curves = replace(ResidualCurves.of(within, reference, training.projection), events=events)
 

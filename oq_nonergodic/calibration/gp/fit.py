@@ -4,10 +4,9 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from oq_nonergodic.calibration.gp.backbone_slopes import backbone_slopes
 from oq_nonergodic.calibration.gp.likelihood import Block, Mode, find_mode
 from oq_nonergodic.calibration.gp.options import GPOptions
-from oq_nonergodic.calibration.gp.priors import RANGE_BOUNDS_KM, Hyperprior, coefficient_prior
+from oq_nonergodic.calibration.gp.priors import RANGE_BOUNDS_KM, Hyperprior
 from oq_nonergodic.calibration.gp.residuals import residuals, variance_budget
 from oq_nonergodic.calibration.gp.smoothing import smooth_over_periods
 from oq_nonergodic.calibration.training import Observations, Training
@@ -16,7 +15,8 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.dataset import Dataset, Residuals
-from oq_nonergodic.models.gp.form import LARGEST_MAGNITUDE, Form
+from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE
+from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.layout import Layout
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.gp.parameters import Parameters, Solution
@@ -38,7 +38,7 @@ class _Problem:
     """One IMT's share of the work. `whole` has all the records, at this IMT's distances."""
 
     data: Observations
-    form: Form
+    form: FormAtImt
     whole: Layout
     dataset: Dataset
     hyperprior: Hyperprior
@@ -69,11 +69,10 @@ def _problems(
     data, name = training.dataset, f"A GP of {training.records.origin.name}"
     limits.check(_RECORDS, len(data), name)
     limits.check(_PLACES, max(len(training.stations_km), len(training.events_km)), name)
-    imts, scenarios = tuple(training.observations), Scenarios.of(training.records)
-    slopes = backbone_slopes(training.backbone, scenarios, imts) if training.backbone else {}
+    scenarios = Scenarios.of(training.records)
     problems = {}
     for imt, observations in training.observations.items():
-        form = Form(imt, slopes.get(imt, {}))
+        form = FormAtImt(training.form, imt, training.form.anchor_slopes(scenarios, imt))
         places, rows = (training.events_km, training.stations_km), form.predictors(scenarios)
         whole = Layout.of(*places, (data.event, data.station), rows, options.cell_km)
         problems[imt] = _Problem(observations, form, whole, data, hyperprior)
@@ -84,7 +83,7 @@ def _problems(
 
 def _mode(problem: _Problem) -> Mode:
     data, hyperprior = problem.data, problem.hyperprior
-    means, precision = coefficient_prior(data.names)
+    means, precision = data.coefficient_prior
     design = data.to_ln * data.design
     response = data.to_ln * data.response - design @ means
     block = Block(problem.whole.take(data.records), design / np.sqrt(precision), response)
@@ -101,7 +100,7 @@ def _posterior(job: tuple[_Problem, Mode]) -> tuple[Parameters, Residuals]:
     problem, mode = job
     data, hyperprior, whole = problem.data, problem.hyperprior, problem.whole
     values = hyperprior.values(mode.vector)
-    means, precision = coefficient_prior(data.names)
+    means, precision = data.coefficient_prior
     prior = Prior(values, whole.cell_km)
     system = System(whole.take(data.records), prior, data.to_ln * data.design, precision)
     solution, covariance = solve(system, problem.form, data.to_ln * data.response, means)
@@ -112,7 +111,7 @@ def _posterior(job: tuple[_Problem, Mode]) -> tuple[Parameters, Residuals]:
         coefficient_precision=precision,
         coefficient_covariance=covariance,
         source_sd=np.zeros(len(system.layout.events_km)),
-        backbone_slopes=problem.form.backbone_slopes,
+        backbone_slopes=problem.form.anchor_slopes,
         variance_budget=variance_budget(system),
     )
     design = data.to_ln * problem.form.design(problem.dataset.scenarios())
@@ -134,7 +133,7 @@ def _notice_spreading(mean: Surface) -> None:
             notice(f"{where} would grow with distance at {capped} epicentres: it is capped there.")
 
 
-def solve(system: System, form: Form, response: Array, means: Array) -> tuple[Solution, Array]:
+def solve(system: System, form: FormAtImt, response: Array, means: Array) -> tuple[Solution, Array]:
     """The posterior mean within the physical limits, and β's covariance."""
     responses, prior_means = response[:, None], means[:, None]
     found = system.condition(responses, prior_means)

@@ -1,4 +1,4 @@
-"""The weak priors of the hyperparameters and of the fixed coefficients."""
+"""The weak priors of the hyperparameters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,21 +7,6 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp.terms import TERMS
-
-# Mean and deviation, in the form's units. They span ITA18's values at all periods, and matter only
-# where the data cannot fix a coefficient. Few events determine f1 and f2, so those do shrink.
-_COEFFICIENTS = {
-    "constant": (0.0, 2.0),
-    "a": (3.0, 5.0),
-    "b1": (0.5, 0.5),
-    "b2": (0.15, 0.25),
-    "f1": (0.0, 0.05),
-    "f2": (0.0, 0.05),
-    "c1": (0.23, 0.15),
-    "c2": (-1.4, 0.7),
-    "c3": (-0.002, 0.005),
-    "k": (-0.5, 0.5),
-}
 
 # A deviation is half-normal. Its mode is zero, so a term that the data do not need shrinks away.
 _DEVIATION_SCALE = 0.7
@@ -33,12 +18,6 @@ _LN_RANGE_SD = 1.0
 _SLOPE_SD = 0.4
 
 RANGE_BOUNDS_KM = (1.0, 1000.0)
-
-
-def coefficient_prior(names: tuple[str, ...]) -> tuple[Array, Array]:
-    """Means and precisions."""
-    means, deviations = np.transpose([_COEFFICIENTS[name] for name in names])
-    return means, deviations**-2
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ def variance_budget(system: System) -> dict[str, float]:
 
 def residuals(posterior: Posterior, data: Observations, dataset: Dataset) -> Residuals:
     layout = posterior.system.layout
-    observed = data.to_ln * data.response + posterior.form.offset
-    total = observed - posterior.mean.at_records(posterior.system.design)
+    observed = data.to_ln * data.response + data.form.offset(data.imt)
+    total = observed - posterior.mean.at_records(dataset.scenarios().take(data.records))
     by_event = np.full((2, len(dataset.events.id)), np.nan, np.float32)
     by_event[:, layout.event_number] = _event_terms(posterior)
     by_station = np.full((2, len(dataset.stations.id)), np.nan, np.float32)

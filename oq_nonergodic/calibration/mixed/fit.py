@@ -95,7 +95,7 @@ def _reference_stations(training: Training, options: MixedOptions) -> Array:
         )
     if missing:
         notice(f"{name} has no records from the reference stations {missing}; the others are used.")
-    if is_reference.any() and not training.backbone:
+    if is_reference.any() and training.form.roles.of_the_site:
         notice(
             "With reference stations the model has no Vs30 scaling: away from a station, a site "
             "gets the mean amplification fs. `site-terms` maps it between stations."

@@ -15,8 +15,6 @@ from oq_nonergodic.models.mixed.equations import Equations
 from oq_nonergodic.models.mixed.estimates import DEVIATIONS, Estimates
 from oq_nonergodic.models.mixed.levels import Factor
 
-_OF_THE_EVENT = ("a", "b1", "b2", "f1", "f2")
-
 
 @dataclass(frozen=True, eq=False)
 class Regression:
@@ -45,12 +43,13 @@ def solve(regression: Regression) -> Outcome:
     data, names, remarks = regression.data, regression.names, list[str]()
     design, free = _fixed_effects(regression, remarks)
     varied = _separable(regression.factors, remarks)
+    prior = form.prior_ratios(data.form, data.imt, len(names))
     while True:
-        equations = Equations(regression.factors, design, free)
+        equations = Equations(regression.factors, design, free, prior)
         best, converged = reml.maximise(equations, data.response * data.to_ln, varied)
         values = equations.basis @ best.solution[equations.fixed] / data.to_ln
         coefficients = dict(zip(names, values.tolist(), strict=True))
-        culprit = _unphysical(coefficients, regression)
+        culprit = data.form.unphysical(data.imt, values[: len(data.names)], regression.mag_range)
         if not culprit:
             break
         free[names.index(culprit)] = False
@@ -65,12 +64,13 @@ def solve(regression: Regression) -> Outcome:
 
 def _fixed_effects(regression: Regression, remarks: list[str]) -> tuple[Array, Array]:
     """The design, and a mask of the columns that get a coefficient."""
-    data = regression.data
-    free = dict(zip(data.names, estimable(data.names, data.design), strict=True))
+    data, roles = regression.data, regression.data.form.roles
+    fitted = estimable(data.form, data.design) | data.form.needs_priors
+    free = dict(zip(data.names, fitted, strict=True))
     # With as many source coefficients as events, nothing would be left to estimate τ from.
     events = len(np.unique(data.event))
-    for name in ("f2", "f1", "b2"):
-        if name in free and events - sum(free[other] for other in _OF_THE_EVENT) < 2:
+    for name in roles.dispensable:
+        if events - sum(free[other] for other in roles.of_the_event) < 2:
             free[name] = False
     if held := [name for name in free if not free[name]]:
         remarks.append(f"The data do not determine {', '.join(held)}, held at zero")
@@ -83,9 +83,11 @@ def _fixed_effects(regression: Regression, remarks: list[str]) -> tuple[Array, A
             "reference station: change --reference-stations, or choose other IMTs with --imt."
         )
     # The site terms then hold the whole amplification, so the form has no Vs30 scaling.
-    mask = np.array([*(kept and name != "k" for name, kept in free.items()), True])
+    mask = np.array(
+        [*(kept and name not in roles.of_the_site for name, kept in free.items()), True]
+    )
     design = np.column_stack([data.design, ordinary])
-    if np.linalg.matrix_rank(design[:, mask]) < mask.sum():
+    if np.linalg.matrix_rank(design[:, mask]) <= np.linalg.matrix_rank(data.design[:, mask[:-1]]):
         raise InputError(
             f"At {data.imt} the reference stations share no earthquake with the others, so their "
             "level is unknown: change --reference-stations."
@@ -102,17 +104,6 @@ def _separable(factors: dict[str, Factor], remarks: list[str]) -> Array:
         if twin
     ]
     return np.array([twin is None for twin in twins.values()])
-
-
-def _unphysical(coefficients: dict[str, float], regression: Regression) -> str | None:
-    """The next coefficient to give up so that motion falls with distance, as ITA18 does c3."""
-    if "c3" not in coefficients:
-        return None
-    if coefficients["c3"] > 0:
-        return "c3"
-    if form.spreading(coefficients, regression.mag_range, regression.data.imt).max() > 0:
-        return next(name for name in ("c1", "c3", "c2") if coefficients[name])
-    return None
 
 
 def _estimates(best: reml.Trial, coefficients: dict[str, float], to_ln: float) -> Estimates:

@@ -56,7 +56,7 @@ class _Grid:
         self._scorer, self._layout, self._workers = scorer, layout, workers
         fitted: set[str] = set()
         for data in scorer.observations:
-            fitted.update(compress(data.names, estimable(data.names, data.design)))
+            fitted.update(compress(data.names, estimable(data.form, data.design)))
         self.ladders = (
             _ladder(scorer.events_km, bool(fitted & set(layout.event_varying))),
             _ladder(scorer.stations_km, bool(fitted & set(layout.site_varying))),

@@ -17,8 +17,6 @@ def choose_layout(
     training: Training, options: MSGWROptions, workers: int | None
 ) -> tuple[Layout, dict[str, Any]]:
     """The layout, and the scores that chose it."""
-    if training.backbone:
-        raise InputError("MS-GWR fits the ITA18 form and takes no backbone: use gp or mixed.")
     given_km = options.bandwidths or (0.0, 0.0)
     layout = Layout(options.event_varying, options.site_varying, options.orders[0], *given_km)
     selection: dict[str, Any] = {}

@@ -164,7 +164,7 @@ def _models(
     data: Observations, hypothesis: Hypothesis, layout: Layout, network: Network
 ) -> tuple[list[Stage], list[Stage]]:
     names = hypothesis.coefficients
-    fitted, tested = estimable(data.names, data.design), np.isin(data.names, names)
+    fitted, tested = estimable(data.form, data.design), np.isin(data.names, names)
     if not (fitted & tested).any():
         raise InputError("The records do not determine it.")
     alternative = null = _alternative(layout, hypothesis.against)

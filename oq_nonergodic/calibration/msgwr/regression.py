@@ -38,7 +38,7 @@ class Regression:
     ) -> None:
         self.data, self._rows = data, rows
         design, response = data.design[rows], data.response[rows]
-        self.fitted = estimable(data.names, design)
+        self.fitted = estimable(data.form, design)
         self.stationary, self.regional = np.zeros((2, len(data.names)))
         self.stationary[self.fitted] = np.linalg.lstsq(
             design[:, self.fitted], response, rcond=None

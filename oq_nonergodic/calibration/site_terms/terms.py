@@ -114,7 +114,7 @@ def from_model(model: GroundMotionModel, name: str) -> StationTerms:
             for imt, left in model.residuals.items()
         }
     reference = Reference("model", model.backbone_spec.name if model.backbone_spec else "")
-    if has_reference and not model.backbone_spec:
+    if has_reference and model.form.roles.of_the_site:
         reference = Reference("rock", vs30=ROCK_VS30)
     columns = {VS30: stations.vs30}
     return StationTerms(

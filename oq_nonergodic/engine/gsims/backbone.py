@@ -15,7 +15,7 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.gsims.parameters import Parameters
 from oq_nonergodic.models.base import Model
-from oq_nonergodic.models.forms.backbone import BackboneSpec
+from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Scenarios
 
@@ -154,8 +154,8 @@ class EngineBackbone:
 
 def with_backbone(model: Model) -> Model:
     """A model fresh from its file, with the GSIM that it adjusts attached, if it has one."""
-    if isinstance(model, GroundMotionModel) and model.backbone_spec:
-        return replace(model, backbone=EngineBackbone(model.backbone_spec))
+    if isinstance(model, GroundMotionModel) and model.form.backbone_specs:
+        return replace(model, form=model.form.attached(EngineBackbone))
     return model
 
 

@@ -7,18 +7,36 @@ with R = sqrt(Rjb² + h²). This is equation 1 of Caramenti et al.
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.tectonics import CRUSTAL_DEPTHS_KM
+from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE, Form, Roles
 from oq_nonergodic.models.scenarios import Scenarios
 
 COEFFICIENTS = ("a", "b1", "b2", "f1", "f2", "c1", "c2", "c3", "k")
 LN10 = math.log(10)
 G_CM_S2 = 980.665
+_C1, _C2, _C3 = (COEFFICIENTS.index(name) for name in ("c1", "c2", "c3"))
+
+# Mean and deviation. They span ITA18's values at all periods, and matter only where the data
+# cannot fix a coefficient. Few events determine f1 and f2, so those do shrink.
+_PRIORS = {
+    "a": (3.0, 5.0),
+    "b1": (0.5, 0.5),
+    "b2": (0.15, 0.25),
+    "f1": (0.0, 0.05),
+    "f2": (0.0, 0.05),
+    "c1": (0.23, 0.15),
+    "c2": (-1.4, 0.7),
+    "c3": (-0.002, 0.005),
+    "k": (-0.5, 0.5),
+}
 
 # By mechanism (NF, SS, TF, U). An unknown one gets the average of the three.
 STRIKE_SLIP_SHARE = np.array([0.0, 1.0, 0.0, 1 / 3])
@@ -126,3 +144,70 @@ def to_ln(form_value: Array, imt: str) -> Array:
 
 def from_ln(ln_motion: Array, imt: str) -> Array:
     return (ln_motion - ln_unit(imt)) / LN10
+
+
+@dataclass(frozen=True)
+class Ita18Form(Form):
+    """All nine coefficients are fitted, and there is no anchor."""
+
+    to_ln: ClassVar[float] = LN10
+    roles: ClassVar[Roles] = Roles(
+        precedence=("a", "c2", "b1", "b2", "k", "c1", "c3", "f1", "f2"),
+        of_the_event=("a", "b1", "b2", "f1", "f2"),
+        dispensable=("f2", "f1", "b2"),
+        of_the_site=("k",),
+        never_positive=("c3",),
+    )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return COEFFICIENTS
+
+    @property
+    def title(self) -> str:
+        return "a fit of the ITA18 form"
+
+    @property
+    def depth_range(self) -> tuple[float, float]:
+        return CRUSTAL_DEPTHS_KM
+
+    def design(self, scenarios: Scenarios, imt: str) -> Array:
+        return design(scenarios, imt)
+
+    def prior(self, imt: str) -> tuple[Array, Array]:
+        means, deviations = np.transpose(list(_PRIORS.values()))
+        return means, deviations
+
+    def offset(self, imt: str) -> float:
+        return ln_unit(imt)
+
+    def distance(self, scenarios: Scenarios, imt: str) -> Array:
+        return distance(scenarios.rjb, imt)
+
+    def decays(self, imt: str) -> list[Array]:
+        unit = np.eye(len(COEFFICIENTS))
+        return [unit[_C3], unit[_C2] + (LARGEST_MAGNITUDE - shape(imt).reference_mag) * unit[_C1]]
+
+    def attenuation(self, imt: str, coefficients: Array) -> float:
+        return float(coefficients[_C3] * LN10)
+
+    def spreading(self, imt: str, coefficients: Array) -> float:
+        return float(max(self.decays(imt)[1] @ coefficients, coefficients[_C2]))
+
+    def unphysical(self, imt: str, coefficients: Array, mags: Array) -> str | None:
+        if coefficients[_C3] > 0:
+            return "c3"
+        if _slope(coefficients, mags, imt).max() > 0:
+            return next(COEFFICIENTS[i] for i in (_C1, _C3, _C2) if coefficients[i])
+        return None
+
+    def growth_with_distance(self, scenarios: Scenarios, imt: str, coefficients: Array) -> Array:
+        slope = np.maximum(_slope(coefficients, scenarios.mag, imt), 0.0)
+        if not slope.any():
+            return slope
+        return slope * np.log(np.hypot(scenarios.rjb / shape(imt).pseudo_depth_km, 1.0))
+
+
+def _slope(coefficients: Array, mag: Array, imt: str) -> Array:
+    """Of motion against log distance: c1 (M - Mref) + c2."""
+    return coefficients[_C1] * (mag - shape(imt).reference_mag) + coefficients[_C2]

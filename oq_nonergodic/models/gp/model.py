@@ -13,7 +13,7 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.imts import canonical
-from oq_nonergodic.models.gp.form import Form
+from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.parameters import Parameters
 from oq_nonergodic.models.gp.terms import Prior
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
@@ -43,7 +43,8 @@ class GPModel(GroundMotionModel):
         from oq_nonergodic.models.gp.joint import covariance
 
         rows = Scenarios.of(scenarios)
-        self.ranges.notice_outside(rows, self)
+        self._notice_outside(rows)
+        rows = self.placed(rows)
         events_km = self.projection.to_km(rows.event_lon, rows.event_lat)
         sites = self._locate(rows.station_lon, rows.station_lat)
         return covariance(self.posterior(imt), rows, events_km, sites, aleatory)
@@ -58,11 +59,7 @@ class GPModel(GroundMotionModel):
         from oq_nonergodic.models.gp.joint import held_out
 
         posterior = self.posterior(imt)
-        ergodic = [self.stationary[imt].coefficients[name] for name in posterior.form.names]
-        change = ergodic - posterior.parameters.solution.coefficients
-        return held_out(
-            posterior, self.residuals[imt].stationary + posterior.system.design @ change
-        )
+        return held_out(posterior, self.residuals[imt].total + posterior.mean.terms_at_records())
 
     def aleatory_residuals(self, imt: str) -> "ScaledResiduals":
         """Each record's miss by one posterior draw, which unlike the mean's is not shrunk."""
@@ -70,7 +67,7 @@ class GPModel(GroundMotionModel):
 
         rows = self.dataset.scenarios().take(self.residuals[imt].records)
         draw = self._predict(rows, (imt,), 0, True)
-        mean = self.posterior(imt).mean.at_records(self.posterior(imt).system.design)
+        mean = self.posterior(imt).mean.at_records(rows)
         residual = self.residuals[imt].total + mean - draw.ln_median[0]
         return ScaledResiduals(residual, draw.tau[0], draw.phi[0])
 
@@ -104,12 +101,8 @@ class GPModel(GroundMotionModel):
         fitted, form = self.parameters[imt], self._form(imt)
         rows = form.predictors(self.dataset.scenarios().take(self.residuals[imt].records))
         tau, phi = Prior(fitted.hyperparameters, self.cell_km).aleatory(rows)
-        errors = np.sqrt(np.maximum(fitted.coefficient_covariance.diagonal(), 0.0))
         return {
-            "coefficients": dict(
-                zip(form.names, fitted.solution.coefficients.tolist(), strict=True)
-            ),
-            "standard_errors": dict(zip(form.names, errors.tolist(), strict=True)),
+            **self._reported(imt, fitted.solution.coefficients, fitted.coefficient_covariance),
             "tau": float(np.sqrt(np.mean(tau**2))),
             "phi": float(np.sqrt(np.mean(phi**2))),
             "hyperparameters": fitted.hyperparameters,
@@ -122,8 +115,8 @@ class GPModel(GroundMotionModel):
         ranges = [name for name in fits[0] if name.endswith("_km")]
         return {name: geometric_mean(fit[name] for fit in fits) for name in ranges}
 
-    def _form(self, imt: str) -> Form:
-        return Form(imt, self.parameters[imt].backbone_slopes)
+    def _form(self, imt: str) -> FormAtImt:
+        return FormAtImt(self.form, imt, self.parameters[imt].backbone_slopes)
 
     def _locate(self, lon: Array, lat: Array) -> "Sites":
         from oq_nonergodic.models.gp.layout import Sites

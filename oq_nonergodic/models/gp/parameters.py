@@ -22,8 +22,8 @@ class Parameters:
     """One IMT's hyperparameters and posterior.
 
     `errors` are the hyperparameters' standard errors. `coefficient_precision` is that of β's
-    prior, and `coefficient_covariance` that of its posterior. `backbone_slopes` holds a backbone's
-    own `spreading` and `attenuation`, which set the physical limits. `source_sd` is the posterior
+    prior, and `coefficient_covariance` that of its posterior. `backbone_slopes` are the form's
+    `anchor_slopes`, which set the physical limits. `source_sd` is the posterior
     deviation of the source term at each event that has a record.
     """
 

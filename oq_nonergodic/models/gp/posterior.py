@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.gp.form import Form
+from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.layout import Layout, Sites
 from oq_nonergodic.models.gp.neighbourhoods import Neighbourhoods
 from oq_nonergodic.models.gp.parameters import Parameters
@@ -23,7 +23,7 @@ from oq_nonergodic.spatial.places import distances
 class Posterior:
     """`whole` and `design` (ln units) have every record of the model; this IMT has `records`."""
 
-    form: Form
+    form: FormAtImt
     parameters: Parameters
     whole: Layout
     design: Array

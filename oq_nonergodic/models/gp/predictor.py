@@ -12,7 +12,6 @@ from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.surface import Surface
 from oq_nonergodic.models.gp.terms import COVARIATES
 from oq_nonergodic.models.gp.variance import TabledSites
-from oq_nonergodic.models.linear import linear
 from oq_nonergodic.models.scenarios import Prediction, RepeatedScenarios, Scenarios
 from oq_nonergodic.spatial.place_index import PairIndex, PlaceIndex
 from oq_nonergodic.spatial.rays import ray_shares
@@ -91,8 +90,7 @@ class Predictor:
         """ln median, τ and φ; and for the posterior mean, the two epistemic deviations."""
         form, surface, (event, site, pair) = posterior.form, posterior.surface(sample), slots
         rows = part.once(form, lambda: form.predictors(part))
-        columns = form.design(part).T
-        median = linear(columns, form.to_ln * surface.solution.coefficients, form.offset)
+        median = form.fitted(part, surface.solution.coefficients)
         if sample is None:
             key, slot = (surface, site_term), pair
             terms = self._pairs.values(key, lambda new: self._terms(*key, self._ends(new)))
@@ -110,6 +108,7 @@ class Predictor:
         tables = self._variance_tables(posterior, site_term)
         covariates = tuple(getattr(rows, name) for name in COVARIATES[: tables.shape[1]])
         covariance = posterior.parameters.coefficient_covariance
+        columns = np.ascontiguousarray(form.design(part).T)
         epistemic = compiled.epistemic(pair, tables, covariates, columns, form.to_ln, covariance)
         shared = self._per_event(posterior, posterior.shared_sd)[event]
         return [*found, epistemic, np.minimum(shared, epistemic)]

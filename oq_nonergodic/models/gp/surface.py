@@ -11,12 +11,13 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.gp.form import Form
+from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.layout import Layout, Sites
 from oq_nonergodic.models.gp.parameters import Solution
 from oq_nonergodic.models.gp.prior_draws import PriorDraw
 from oq_nonergodic.models.gp.rows import pair_terms
 from oq_nonergodic.models.gp.terms import IDENTITY, SOURCE_RANGE, Prior, TermKind
+from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.places import distances
 
 
@@ -26,7 +27,7 @@ class Surface:
 
     layout: Layout
     prior: Prior
-    form: Form
+    form: FormAtImt
     solution: Solution
     draw: PriorDraw | None = None
     mean: "Surface | None" = None
@@ -70,16 +71,19 @@ class Surface:
             columns += [self.draw.path_at_sites(sites)] if self.draw else []
         return np.hstack(columns).astype(self._precision)
 
-    def at_records(self, design: Array) -> Array:
-        """The ln median of the layout's own records, whose `design` gives ln units."""
+    def at_records(self, records: Scenarios) -> Array:
+        """The ln median of the layout's own records, less the form's anchor."""
+        return self.form.fitted(records, self.solution.coefficients) + self.terms_at_records()
+
+    def terms_at_records(self) -> Array:
+        """The sum of the varying terms at the layout's own records."""
         layout, rows = self.layout, self.layout.rows
         by_event = self.event_vectors(layout.events_km)
         pieces = np.array_split(np.arange(len(layout.stations.km)), len(layout) // 4096 + 1)
         by_site = np.vstack([self.site_vectors(layout.stations.take(piece)) for piece in pieces])
-        median = design @ self.solution.coefficients + self.form.offset
         slots = layout.event.astype(np.int32), layout.station.astype(np.int32)
         terms = pair_terms(*slots, by_event, by_site, True)
-        median += terms[:, 0] + terms[:, 1] * rows.ln_distance + terms[:, 2] * rows.ln_vs30
+        median = terms[:, 0] + terms[:, 1] * rows.ln_distance + terms[:, 2] * rows.ln_vs30
         if self.prior.has_cells:
             centres, lengths = layout.rays
             median += lengths @ self.cell_term(centres)

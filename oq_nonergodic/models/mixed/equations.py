@@ -31,20 +31,27 @@ class Equations:
     """What does not depend on the variances. Unknowns: each factor's levels, then `fixed`.
 
     The fixed unknowns are orthonormal, for stability; `basis` turns them into coefficients of
-    the design's columns, and has zeros for the columns that are not `free`.
+    the design's columns, and has zeros for the columns that are not `free`. With `prior`, the
+    coefficients' prior deviations over φ0, they are scaled by those and have a penalty of one.
     """
 
-    def __init__(self, factors: dict[str, Factor], design: Array, free: Array) -> None:
+    def __init__(
+        self, factors: dict[str, Factor], design: Array, free: Array, prior: Array | None = None
+    ) -> None:
         ends = list(accumulate(factor.count for factor in factors.values()))
         self.factors = factors
         self.span = {
             name: slice(end - factor.count, end)
             for (name, factor), end in zip(factors.items(), ends, strict=True)
         }
-        orthonormal, triangle = np.linalg.qr(design[:, free])
+        self.fixed_penalty = float(prior is not None)
+        if prior is None:
+            orthonormal, triangle = np.linalg.qr(design[:, free])
+        else:
+            orthonormal, triangle = (design * prior)[:, free], np.diag(1 / prior[free])
         self.size = ends[-1] + len(triangle)
         self.fixed = slice(ends[-1], self.size)
-        self.degrees_of_freedom = len(design) - len(triangle)
+        self.degrees_of_freedom = len(design) - len(triangle) * (prior is None)
         self.basis = np.zeros((len(free), len(triangle)))
         self.basis[free] = np.linalg.inv(triangle)
         self.matrix = self._beside_indicators(orthonormal)
@@ -81,7 +88,7 @@ class Factorisation:
 
     def __init__(self, equations: Equations, ratios: Array) -> None:
         self.equations = equations
-        self.penalty = np.zeros(equations.size)
+        self.penalty = np.full(equations.size, equations.fixed_penalty)
         for span, ratio in zip(equations.span.values(), ratios, strict=True):
             self.penalty[span] = 1 / max(ratio, LEAST_RATIO)
         eliminated, dense = equations.eliminated, equations.dense

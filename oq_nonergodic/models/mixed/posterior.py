@@ -7,9 +7,11 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset
-from oq_nonergodic.models.mixed import form, noise
+from oq_nonergodic.models.forms.protocol import Form
+from oq_nonergodic.models.mixed import noise
 from oq_nonergodic.models.mixed.equations import Equations, Factorisation
 from oq_nonergodic.models.mixed.estimates import Estimates
+from oq_nonergodic.models.mixed.form import prior_ratios
 from oq_nonergodic.models.mixed.levels import Levels, path_ends
 
 _COLUMNS_AT_ONCE = 128
@@ -36,16 +38,19 @@ class Posterior:
         dataset: Dataset,
         records: Array,
         design: Array,
+        form: Form,
+        imt: str,
     ) -> None:
-        self.estimates = estimates
+        self.estimates, self._form = estimates, form
         self._levels, self._dataset, self._records = levels, dataset, records
         self._phi = estimates.deviations["phi"]
-        self._equations = Equations(levels.factors(dataset, records), design, estimates.free)
+        prior = prior_ratios(form, imt, design.shape[1])
+        self._equations = Equations(levels.factors(dataset, records), design, estimates.free, prior)
         self._span = self._equations.span
         ratios = np.array([estimates.deviation(name) / self._phi for name in self._span]) ** 2
         self._system = Factorisation(self._equations, ratios)
         coefficients = np.array(list(estimates.coefficients.values()))
-        self.mean = self._values(coefficients * form.ln_scale(estimates.names), estimates.terms[0])
+        self.mean = self._values(coefficients * form.to_ln, estimates.terms[0])
 
     def draw(self, sample: int) -> Values:
         """The mean plus A⁻¹ (Wᵀε + η/√γ) φ0, which has the posterior's covariance.
@@ -58,15 +63,13 @@ class Posterior:
         error = self._phi * self._system.solve(right + np.sqrt(self._system.penalty) * of_levels)
         coefficients = self.mean.coefficients + equations.basis @ error[equations.fixed]
         terms = self.estimates.terms[0] + error[: equations.fixed.start]
-        if (
-            "c3" in self.estimates.names
-            and coefficients[c3 := self.estimates.names.index("c3")] > 0
-        ):
-            # The nearest draw with c3 = 0: all that is correlated with c3 moves with it.
-            shift = coefficients[c3] / self.covariance[c3, c3]
-            coefficients -= shift * self.covariance[c3]
-            coefficients[c3] = 0.0
-            terms -= shift * self._with_coefficients[: len(terms), c3]
+        for held in map(self._form.names.index, self._form.roles.never_positive):
+            if coefficients[held] > 0:
+                # The nearest draw with it at zero: all that is correlated with it moves too.
+                shift = coefficients[held] / self.covariance[held, held]
+                coefficients -= shift * self.covariance[held]
+                coefficients[held] = 0.0
+                terms -= shift * self._with_coefficients[: len(terms), held]
         return self._values(coefficients, terms)
 
     @cached_property

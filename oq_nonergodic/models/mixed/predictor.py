@@ -8,8 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
-from oq_nonergodic.models.forms import ita18
-from oq_nonergodic.models.linear import linear
+from oq_nonergodic.models.forms.protocol import Form
 from oq_nonergodic.models.mixed import form
 from oq_nonergodic.models.mixed.lookup import Located, Lookup
 from oq_nonergodic.models.mixed.posterior import Posterior, Values
@@ -61,9 +60,9 @@ class Predictor:
         for position, imt in enumerate(result.imts):
             posterior = self._posterior(imt)
             estimates = posterior.estimates
-            design = form.design(estimates.names, scenarios, imt, self._ordinary[rows.station])
+            design = self._design(scenarios, imt, rows.station)
             values = posterior.mean if sample is None else self._draw(imt, sample)
-            median = _median(values, estimates.names, design, rows, scenarios, imt)
+            median = _median(values, self._model.form, design, rows, scenarios, imt)
             for factor, normal in unseen.items():
                 median += estimates.deviation(factor) * normal
             if not site_term and form.REFERENCE_STEP in estimates.names:
@@ -78,13 +77,16 @@ class Predictor:
 
     def _source_variance(self, imt: str, scenarios: Scenarios, rows: Located) -> Array:
         """What all sites of an earthquake share: its zone, and the form at a typical record."""
-        source = scenarios.mag, scenarios.mechanism, rows.zone
+        depth = np.nan_to_num(scenarios.numbers("event_depth"))
+        source = scenarios.mag, scenarios.mechanism, rows.zone, depth
         changed = np.r_[True, np.any([values[1:] != values[:-1] for values in source], axis=0)]
         first = np.flatnonzero(changed)
         rjb, vs30, none = (np.full(len(first), value) for value in (*self._typical, -1))
-        typical = replace(scenarios.take(first), rjb=rjb, vs30=vs30)
+        sources = scenarios.take(first)
+        other = {name: values for name, values in sources.other.items() if name != "rrup"}
+        typical = replace(sources, rjb=rjb, vs30=vs30, other=other)
         posterior, zone = self._posterior(imt), rows.zone[first]
-        design = form.design(posterior.estimates.names, typical, imt, self._ordinary[none])
+        design = self._design(typical, imt, none)
         variance = _form_variance(posterior, design, none, zone, none)
         if self._model.levels.has_zones:
             variance += posterior.variances["zone"][zone]
@@ -93,27 +95,29 @@ class Predictor:
     def _rebuild(self, imt: str) -> Posterior:
         model = self._model
         estimates, records = model.estimates[imt], model.residuals[imt].records
-        ordinary = self._ordinary[model.dataset.station]
-        design = form.design(estimates.names, model.dataset.scenarios(), imt, ordinary)
-        return Posterior(estimates, model.levels, model.dataset, records, design[records])
+        design = self._design(model.dataset.scenarios(), imt, model.dataset.station)[records]
+        return Posterior(estimates, model.levels, model.dataset, records, design, model.form, imt)
+
+    def _design(self, scenarios: Scenarios, imt: str, station: Array) -> Array:
+        ordinary = None if self._ordinary.all() else self._ordinary[station]
+        return form.design(self._model.form, scenarios, imt, ordinary)
 
 
 def _median(
     values: Values,
-    names: tuple[str, ...],
+    fixed: Form,
     design: Array,
     rows: Located,
     scenarios: Scenarios,
     imt: str,
 ) -> Array:
     """Sgobba et al. (2024), equation 1A, without δB and δW."""
-    median = linear(np.ascontiguousarray(design.T), values.coefficients, 0.0)
+    own, step = np.split(values.coefficients, [len(fixed.names)])
+    median = fixed.fitted(scenarios, imt, own / fixed.to_ln) + design[:, len(own) :] @ step
+    median -= fixed.growth_with_distance(scenarios, imt, own / fixed.to_ln)
     for factor in ("station", "zone", "path"):
         if factor in values.terms:
             median += values.terms[factor][getattr(rows, factor)]
-    if "constant" not in names:
-        by_name = dict(zip(names, values.coefficients, strict=True))
-        median += ita18.ln_unit(imt) - form.growth_with_distance(by_name, scenarios, imt)
     return median
 
 

@@ -97,7 +97,7 @@ def test_mapped_terms_equal_the_textbook_gp(small_gp, small_records, scenarios):
     places |= {"station_lon": lon, "station_lat": lat}
     old, new = (textbook_gp.Rows(t, small_gp.projection, "PGA") for t in (small_records, places))
     h = small_gp.parameters["PGA"].hyperparameters
-    means, precision = textbook_gp.coefficient_prior(textbook_gp.ita18.COEFFICIENTS)
+    means, precision = textbook_gp.coefficient_prior()
     k = sum(
         (textbook_gp.epistemic_terms(h, old, old) | textbook_gp.aleatory_terms(h, old)).values()
     )

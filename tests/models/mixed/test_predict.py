@@ -7,7 +7,7 @@ import pytest
 from oq_nonergodic.api import fit_mixed
 from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.models.forms import ita18
-from oq_nonergodic.models.forms.backbone import BackboneSpec
+from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.mixed import lookup, predictor
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store import model_file
