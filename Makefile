@@ -10,7 +10,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export NUMBA_NUM_THREADS := 1
 
-.PHONY: help demo test lint bench plugin test-engines test-install clean
+.PHONY: help demo test lint docs bench plugin test-engines test-install clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1: /p' Makefile
@@ -26,6 +26,10 @@ lint: .venv/ready  ## check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/ready  ## build the manual's site in build/docs
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --keep-going docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: .venv/compiled  ## measure speed and memory; BENCHMARKS=NAME picks some
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[bench]"
@@ -45,7 +49,7 @@ clean:  ## remove the environments and built files, but not demo/
 
 .venv/ready: pyproject.toml constraints.txt oq_nonergodic_hook.pth
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[engine,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[engine,dev,docs]"
 	touch $@
 
 .PRECIOUS: .venv-%/ready

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 _BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 _SPAN = re.compile(r"`([^`]+)`")
 
@@ -27,13 +27,13 @@ def commands(block):
 
 def links(page):
     """Relative targets only."""
-    targets = re.findall(r"\]\(([^)\s]+)\)", _SPAN.sub("code", _prose(page)))
+    targets = re.findall(r"\]\(([^)\s]+)\)", _SPAN.sub("code", prose(page)))
     return [target for target in targets if not re.match(r"\w+:", target)]
 
 
 def anchors(page):
     """As GitHub makes them from the headings."""
-    headings = re.findall(r"^#+ (.*)", _prose(page), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -42,7 +42,7 @@ def implementations(page):
 
     A cell holds dotted names, for which `module` is empty, or files each followed by its names.
     """
-    for table in re.findall(r"(?:^\|.*\n?)+", _prose(page), re.MULTILINE):
+    for table in re.findall(r"(?:^\|.*\n?)+", prose(page), re.MULTILINE):
         header, _, *rows = (row.rstrip("| ").rpartition("|")[2] for row in table.splitlines())
         if not re.match(r" (function|code|where)\b", header):
             continue
@@ -56,5 +56,5 @@ def implementations(page):
                     yield module, span
 
 
-def _prose(page):
+def prose(page):
     return _BLOCK.sub("", text(page))

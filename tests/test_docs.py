@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import oq_nonergodic
+from docs.tools import generated_pages
 from oq_nonergodic.cli import main
 from tests import jobs, manual, manual_inputs
 
@@ -147,7 +148,7 @@ def test_the_tests_and_benchmarks_that_a_page_names_exist(page):
 
 @pytest.mark.parametrize("name", WITH_EQUATIONS)
 def test_the_functions_in_the_equation_tables_exist(name):
-    page = manual.ROOT / "docs" / f"{name}.md"
+    page = manual.ROOT / "docs" / "methods" / f"{name}.md"
     dotted = [".".join(filter(None, parts)) for parts in manual.implementations(page)]
 
     assert dotted
@@ -168,6 +169,16 @@ def in_package(dotted):
     return False
 
 
+@pytest.fixture(scope="module")
+def known_flags():
+    """Ours, and those of other programs that the manual names alone."""
+    return own_flags() | {"--hc", "--no-deps", "--only"}
+
+
+def own_flags():
+    return {flag for command in main.COMMANDS for flag in flags(main._parser(command))}
+
+
 def flags(parser):
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
@@ -175,15 +186,20 @@ def flags(parser):
         yield from (flag for flag in action.option_strings if flag != "-h")
 
 
-@pytest.mark.parametrize("command", main.COMMANDS)
-def test_every_command_and_flag_is_documented(command):
-    words = set(re.findall(r"[\w-]+", " ".join(map(manual.text, manual.PAGES))))
+@pytest.mark.parametrize("page", WITH_READMES, ids=named)
+def test_the_flags_that_a_page_names_exist(page, known_flags):
+    prose = re.sub(r"`(oq |python |pip |git )[^`]*`", "", manual.prose(page))
 
-    assert re.search(rf"`{command} ", manual.text(manual.ROOT / "docs" / "commands.md"))
-    assert set(flags(main._parser(command))) - words == set()
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z\d-]*", prose)) - known_flags == set()
 
 
-def test_every_public_name_is_documented():
-    spans = re.findall(r"`(\w+)", manual.text(manual.ROOT / "docs" / "python.md"))
+def test_the_command_reference_has_every_flag():
+    written = set(re.findall(r"[\w-]+", generated_pages.command_reference()))
 
-    assert set(oq_nonergodic.__all__) - set(spans) == set()
+    assert own_flags() - written == {"--help", "--version"}
+
+
+def test_the_python_reference_has_every_public_name_and_what_they_return():
+    written = set(re.findall(r"\w+", generated_pages.python_reference()))
+
+    assert {*oq_nonergodic.__all__, "Prediction", "Records"} - written == set()
