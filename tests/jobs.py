@@ -184,11 +184,12 @@ def write_job(
 
 @dataclass
 class Result:
-    """A finished job. Sites are in the engine's order: see `sites`."""
+    """A finished job, with its warnings in `log`. Sites are in the engine's order: see `sites`."""
 
     calc_id: int
     path: str
     log: list
+    info: list = ()
 
     def open(self):
         from openquake.commonlib import datastore
@@ -248,13 +249,14 @@ def run_job(job_ini, **overrides):
     from openquake.calculators import base
     from openquake.commonlib import logs, readinput
 
-    handler, log = logging.Handler(logging.WARNING), []
-    handler.emit = lambda record: log.append(record.getMessage())
-    handlers = [*logging.root.handlers]
+    handler, log, info = logging.Handler(logging.INFO), [], []
+    handler.emit = lambda r: (log if r.levelno >= logging.WARNING else info).append(r.getMessage())
+    handlers, level = [*logging.root.handlers], logging.root.level
     params = readinput.get_params(str(job_ini), {key: str(v) for key, v in overrides.items()})
     try:
         with logs.init(params, log_file=os.devnull) as job:
             logging.root.addHandler(handler)
+            logging.root.setLevel(logging.INFO)
             calculator = base.calculators(job.get_oqparam(), job.calc_id)
             try:
                 calculator.run()
@@ -262,7 +264,8 @@ def run_job(job_ini, **overrides):
                 calculator.datastore.close()
     finally:
         logging.root.handlers[:] = handlers
-    return Result(job.calc_id, calculator.datastore.filename, log)
+        logging.root.setLevel(level)
+    return Result(job.calc_id, calculator.datastore.filename, log, info)
 
 
 def oq(*words, cwd=None, **environment):

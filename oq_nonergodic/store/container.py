@@ -9,8 +9,9 @@ from typing import Any
 
 import h5py
 
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.store.codec import read_json
+from oq_nonergodic.store.locate import shipped_at
 
 FORMAT_NAME = "oq-nonergodic"
 FORMAT_VERSION = 1
@@ -34,7 +35,7 @@ def open_container(source: Path | bytes, name: str, only: str = "") -> Iterator[
         raise InputError(f"Cannot read {name} ({error.strerror}): check its path.") from error
     if not image.startswith(_SIGNATURE):
         raise InputError(not_ours)
-    if not _matches_seal(image):
+    if _is_sealed(image) and not _matches_seal(image):
         raise InputError(
             f"{name} is damaged, as its checksum shows: copy it again, or fit it anew."
         )
@@ -46,6 +47,11 @@ def open_container(source: Path | bytes, name: str, only: str = "") -> Iterator[
                 _check_version(int(file.attrs["format_version"]), name)
                 _check_self_contained(file, name, only)
                 yield file
+                if not _is_sealed(image):
+                    notice(
+                        f"{name} has lost its checksum, as when an HDF5 tool changes a file, so "
+                        "its numbers may not be the fitted ones: get a fresh copy, or fit it anew."
+                    )
         except InputError:
             raise
         except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError) as error:
@@ -62,10 +68,13 @@ def sealed(image: bytes) -> bytes:
     return image + _SEAL + hashlib.sha256(image).digest()
 
 
+def _is_sealed(image: bytes) -> bool:
+    """HDF5 tools drop the seal when they rewrite a file."""
+    return image[-len(_SEAL) - 32 :].startswith(_SEAL)
+
+
 def _matches_seal(image: bytes) -> bool:
-    """True also without a seal: HDF5 tools drop it when they rewrite a file."""
-    body, seal = memoryview(image)[: -len(_SEAL) - 32], image[-len(_SEAL) - 32 :]
-    return not seal.startswith(_SEAL) or seal.endswith(hashlib.sha256(body).digest())
+    return image.endswith(hashlib.sha256(memoryview(image)[: -len(_SEAL) - 32]).digest())
 
 
 def _read(path: Path) -> bytes:
@@ -79,7 +88,10 @@ def _read(path: Path) -> bytes:
 def read_summary(path: Path) -> dict[str, Any]:
     """What `info` prints, without building the model."""
     with open_container(path, str(path), only="summary") as file:
-        return {"format_version": int(file.attrs["format_version"]), **read_json(file, "summary")}
+        summary = {"format_version": int(file.attrs["format_version"])}
+        summary |= read_json(file, "summary")
+    shipped = shipped_at(path)
+    return summary | {"revision": shipped.revision} if shipped else summary
 
 
 def _check_version(version: int, name: str) -> None:

@@ -17,13 +17,14 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.amplification import site_term_rules as rules
 from oq_nonergodic.engine.amplification.site_term_cache import kriged_at
 from oq_nonergodic.engine.attachment.changes import EngineChanges
+from oq_nonergodic.engine.attachment.features import require
 from oq_nonergodic.engine.gsims.carried import carry, find
-from oq_nonergodic.engine.gsims.fitted import OurGSIM, check_arguments
+from oq_nonergodic.engine.gsims.fitted import ESSENTIAL_FEATURES, OurGSIM, check_arguments
 from oq_nonergodic.engine.gsims.job_checks import CHECKS, unwrapped
 
 # Less is not credible: the single-station deviation of the Italian records is 0.41 to 0.50.
 LEAST_PHI_SS = 0.3
-_ARGUMENTS = "model_file, gmpe, sample, site_term, phi_s2s and columns"
+_ARGUMENTS = "model_file, gmpe, sample, site_term, phi_s2s, columns and revision"
 
 
 class KrigedSiteTerm(OurGSIM):
@@ -52,6 +53,7 @@ class KrigedSiteTerm(OurGSIM):
         site_term: Any = True,
         phi_s2s: Any = None,
         columns: Any = None,
+        revision: Any = None,
         **unknown: Any,
     ) -> None:
         if unknown:
@@ -59,14 +61,15 @@ class KrigedSiteTerm(OurGSIM):
                 f"KrigedSiteTerm has no argument {min(unknown)}: it takes {_ARGUMENTS}."
             )
         check_arguments("KrigedSiteTerm", sample, site_term, {})
-        self.carried = carry(model_file)
+        require("KrigedSiteTerm", *ESSENTIAL_FEATURES)
+        self.carried = carry(model_file, revision)
         self.sample, self.site_term, self.phi_s2s = sample, site_term, _deviations(phi_s2s)
         terms = self.model.site_terms
         if terms is None:
             raise InputError(
                 f"{self.carried.name} has no kriged site terms: run `site-terms` on it first."
             )
-        self.gmpe = rules.wrapped(gmpe, self.model, find(model_file), sample)
+        self.gmpe = rules.wrapped(gmpe, self.model, find(model_file, revision), sample)
         self.holds_phi_s2s = rules.holds_phi_s2s(self.gmpe)
         if phi_s2s is not None and not self.holds_phi_s2s:
             raise InputError(f"{type(self.gmpe).__name__} has no φS2S left in its φ: omit phi_s2s.")

@@ -11,6 +11,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.amplification import files as amplification
 from oq_nonergodic.engine.gsims.carried import carry, find
 from oq_nonergodic.engine.gsims.fitted import FittedGSIM
+from oq_nonergodic.engine.gsims.gsim_text import unwrapped
 from oq_nonergodic.engine.gsims.names import GSIM_NAMES
 from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES, Parameters
 from oq_nonergodic.models.scenarios import Scenarios
@@ -37,8 +38,6 @@ def wrapped(gmpe: Any, model: Any, path: Path, sample: int | None) -> Any:
     import toml
     from openquake.hazardlib import valid
     from openquake.hazardlib.gsim.base import registry
-
-    from oq_nonergodic.engine.gsims.job_checks import unwrapped
 
     name, arguments = _named(gmpe or GSIM_NAMES.get(model.kind) or model.site_terms.reference.gsim)
     if name not in registry:
@@ -67,8 +66,6 @@ def wrapped(gmpe: Any, model: Any, path: Path, sample: int | None) -> Any:
 
 def holds_phi_s2s(gsim: Any) -> bool:
     """False of our GSIMs without their site term, and of the engine's with `ergodic = false`."""
-    from oq_nonergodic.engine.gsims.job_checks import unwrapped
-
     parts = list(unwrapped(gsim))
     return not any(isinstance(p, FittedGSIM) or not getattr(p, "ergodic", True) for p in parts)
 

@@ -32,6 +32,8 @@ class Feature:
 
 FEATURES = (
     Feature("model files", HAZARDLIB, "gsims.gsim_text:register"),
+    Feature("revisions", HAZARDLIB, "gsims.revisions:register"),
+    Feature("rupture centres", HAZARDLIB, "gsims.rupture_centres:register"),
     Feature("GSIMs", HAZARDLIB, "gsims.fitted:register"),
     Feature("KrigedSiteTerm", HAZARDLIB, "amplification.kriged_site_term:register", ("GSIMs",)),
     Feature(
@@ -49,6 +51,13 @@ FEATURES = (
     ),
     Feature("correlation classes", CORRELATION, "correlation.joint:register_models"),
     Feature("job checks", JOB_PARAMETERS, "gsims.job_checks:register"),
+    Feature(
+        "clear refusals",
+        JOB_PARAMETERS,
+        "jobs.refusals:register",
+        fallback="the engine refuses in its own words what could not be attached",
+    ),
+    Feature("jobs in two steps", CALCULATORS, "jobs.two_steps:register", ("job checks",)),
     Feature(
         "correlation models",
         JOB_PARAMETERS,

@@ -20,14 +20,15 @@ def register(engine: EngineChanges) -> None:
         engine.set(sys, "excepthook", partial(_show_briefly, sys.excepthook))
 
 
-def log_once(message: str) -> None:
-    """A warning in the running job's log; outside a job, a Python warning."""
+def log_once(message: str, level: int = logging.WARNING) -> None:
+    """A line in the running job's log. Outside a job a warning becomes a Python warning."""
     jobs = [handler.job_id for handler in logging.root.handlers if hasattr(handler, "job_id")]
     if not jobs:
-        warnings.warn(message, Notice, stacklevel=2)
+        if level >= logging.WARNING:
+            warnings.warn(message, Notice, stacklevel=2)
     elif (jobs[-1], message) not in _logged:
         _logged.add((jobs[-1], message))
-        logging.warning("%s", message)
+        logging.log(level, "%s", message)
 
 
 class _LoggedOnArrival:

@@ -8,18 +8,24 @@ from typing import Any
 
 import numpy as np
 from openquake.hazardlib import const
+from openquake.hazardlib.contexts import KNOWN_DISTANCES
 from openquake.hazardlib.gsim.base import GMPE, registry
 from openquake.hazardlib.imt import PGA, PGV, SA
+from openquake.hazardlib.site import site_param_dt
 
 from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.tectonics import CRUSTAL
 from oq_nonergodic.engine.attachment.changes import EngineChanges
-from oq_nonergodic.engine.gsims.carried import carry
+from oq_nonergodic.engine.attachment.features import require
+from oq_nonergodic.engine.gsims import rupture_centres
+from oq_nonergodic.engine.gsims.carried import carry, find_shipped
 from oq_nonergodic.engine.gsims.gsim_text import is_ours
-from oq_nonergodic.engine.gsims.names import GSIM_NAMES
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES, shipped_kind
 from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
+from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import RepeatedScenarios, Scenarios
 from oq_nonergodic.store.locate import shipped_models
 
@@ -29,6 +35,14 @@ _COMPONENTS = {
     "geometric mean": const.IMC.GEOMETRIC_MEAN,
     "greater horizontal": const.IMC.GREATER_OF_TWO_HORIZONTAL,
 }
+_REGIONS = {
+    CRUSTAL: const.TRT.ACTIVE_SHALLOW_CRUST,
+    "slab": const.TRT.SUBDUCTION_INTRASLAB,
+    "interface": const.TRT.SUBDUCTION_INTERFACE,
+}
+_GEOMETRY = frozenset({"ztor", "zbot", "dip", "strike", "width"})
+# Without any of these a job could be wrong in silence.
+ESSENTIAL_FEATURES = ("model files", "revisions", "job checks", "jobs in two steps")
 _repeated: ContextVar[tuple[Any, Any]] = ContextVar("repeated", default=(None, None))
 
 
@@ -49,7 +63,8 @@ class FittedGSIM(OurGSIM):
 
     By default the median is the posterior mean, and τ and φ include the epistemic variance. With
     `sample = k` the median is posterior draw k, and they are aleatory only. `site_term = false`
-    leaves out δS2S and its variance, for an amplification file to supply.
+    leaves out δS2S and its variance, for an amplification file to supply. `revision` picks an
+    earlier revision of a shipped model.
     """
 
     DEFINED_FOR_TECTONIC_REGION_TYPE = const.TRT.ACTIVE_SHALLOW_CRUST
@@ -60,15 +75,21 @@ class FittedGSIM(OurGSIM):
     )
     DEFINED_FOR_REFERENCE_VELOCITY = None
     REQUIRES_SITES_PARAMETERS = frozenset({"lon", "lat", "vs30"})
-    REQUIRES_RUPTURE_PARAMETERS = frozenset({"mag", "rake", "hypo_lon", "hypo_lat"})
+    REQUIRES_RUPTURE_PARAMETERS = frozenset({"mag", "rake", "hypo_lon", "hypo_lat", "hypo_depth"})
     REQUIRES_DISTANCES = frozenset({"rjb"})
 
     def __init__(
-        self, model_file: Any = None, sample: Any = None, site_term: Any = True, **unknown: Any
+        self,
+        model_file: Any = None,
+        sample: Any = None,
+        site_term: Any = True,
+        revision: Any = None,
+        **unknown: Any,
     ) -> None:
         name = type(self).__name__
         check_arguments(name, sample, site_term, unknown)
-        self.carried = carry(model_file)
+        require(name, *ESSENTIAL_FEATURES)
+        self.carried = carry(model_file, revision)
         self.sample, self.site_term = sample, site_term
         model = self.model
         _check_kind(type(self), model.kind, self.carried.name)
@@ -79,13 +100,18 @@ class FittedGSIM(OurGSIM):
             )
         component = model.provenance.get("fit", {}).get("flatfile", {}).get("component")
         self.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT = _COMPONENTS.get(component, const.IMC.RotD50)
-        if model.backbone:
-            sites, rupture, distances = model.backbone.requirements
+        self.DEFINED_FOR_TECTONIC_REGION_TYPE = _region(model)
+        if model.terms_at_rupture_centre:
+            require(name, "rupture centres")
+            self.REQUIRES_RUPTURE_PARAMETERS |= set(rupture_centres.PARAMETERS)
+        self.REQUIRES_DISTANCES |= KNOWN_DISTANCES.intersection(model.form.requires)
+        self.REQUIRES_SITES_PARAMETERS |= set(site_param_dt).intersection(model.form.requires)
+        self.REQUIRES_RUPTURE_PARAMETERS |= _GEOMETRY.intersection(model.form.requires)
+        for backbone in model.form.backbones:
+            sites, rupture, distances = backbone.requirements
             self.REQUIRES_SITES_PARAMETERS |= sites
             self.REQUIRES_RUPTURE_PARAMETERS |= rupture
             self.REQUIRES_DISTANCES |= distances
-            region = model.backbone.gsim.DEFINED_FOR_TECTONIC_REGION_TYPE
-            self.DEFINED_FOR_TECTONIC_REGION_TYPE = region
 
     @property
     def model(self) -> Any:
@@ -108,7 +134,7 @@ class FittedGSIM(OurGSIM):
     ) -> None:
         repeated_rows, scenarios = _repeated.get()
         prediction = self.model.predict(
-            scenarios if ctx is repeated_rows else _scenarios(ctx, self.requires()),
+            scenarios if ctx is repeated_rows else scenarios_of(ctx, [self]),
             [imt.string for imt in imts],
             sample=self.sample,
             site_term=self.site_term,
@@ -133,42 +159,50 @@ class NonErgodicMixedEffects(FittedGSIM):
     """Station terms, and optional source-zone and path terms, from `fit mixed`."""
 
 
-class MultiSourceGWRItaly(MultiSourceGWR):
-    """MS-GWR fitted to the Italian data of Lanzano et al. (2019)."""
-
-    def __init__(self, **arguments: Any) -> None:
-        MultiSourceGWR.__init__(self, **_shipped("MultiSourceGWRItaly", arguments))
+_KINDS = {"gp": NonErgodicGP, "mixed": NonErgodicMixedEffects, "msgwr": MultiSourceGWR}
 
 
-class NonErgodicItaly(NonErgodicGP):
-    """The Gaussian-process model fitted to the Italian data of Lanzano et al. (2019)."""
+def _shipped_class(name: str) -> type:
+    kind = _KINDS[shipped_kind(name)]
 
-    def __init__(self, **arguments: Any) -> None:
-        NonErgodicGP.__init__(self, **_shipped("NonErgodicItaly", arguments))
+    def __init__(self: FittedGSIM, revision: Any = None, **arguments: Any) -> None:
+        if "model_file" in arguments:
+            raise InputError(f"{name} takes no model_file: remove it, or write {kind.__name__}.")
+        kind.__init__(self, find_shipped(name, revision), **arguments)
+
+    doc = f"The {kind.__name__} model {name}, which comes with oq-nonergodic."
+    members = {"__init__": __init__, "__doc__": doc, "__module__": __name__}
+    metaclass: Any = type(kind)
+    made: type = metaclass(name, (kind,), members)
+    return made
+
+
+_SHIPPED = {name: _shipped_class(name) for name in shipped_models()}
+globals().update(_SHIPPED)  # where pickle looks for them
 
 
 def register(engine: EngineChanges) -> None:
-    for kind in (MultiSourceGWR, NonErgodicGP, NonErgodicMixedEffects):
-        for cls in (kind, *filter(is_ours, kind.__subclasses__())):
-            engine.add_entry(registry, cls.__name__, cls)
-
-
-def _shipped(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
-    if "model_file" in arguments:
-        raise InputError(
-            f"{name} takes no model_file: remove it, or write {registry[name].__base__.__name__}."
-        )
-    return arguments | {"model_file": shipped_models().get(name, name)}
+    for cls in (*_KINDS.values(), *_SHIPPED.values()):
+        engine.add_entry(registry, cls.__name__, cls)
 
 
 def check_arguments(name: str, sample: Any, site_term: Any, unknown: dict[str, Any]) -> None:
     if unknown:
         raise InputError(
-            f"{name} has no argument {min(unknown)}: it takes model_file, sample and site_term."
+            f"{name} has no argument {min(unknown)}: it takes model_file, sample, site_term and "
+            "revision."
         )
     check_sample(sample, f"{name}'s ")
     if not isinstance(site_term, bool):
         raise InputError(f"{name} has site_term = {site_term!r}: write true or false, unquoted.")
+
+
+def _region(model: GroundMotionModel) -> Any:
+    """A fit is crustal unless told otherwise, so there its backbone may know better."""
+    backbone: Any = model.backbone
+    if backbone and model.tectonic == CRUSTAL:
+        return backbone.gsim.DEFINED_FOR_TECTONIC_REGION_TYPE
+    return _REGIONS[model.tectonic]
 
 
 def _check_kind(cls: type, kind: str, file_name: str) -> None:
@@ -177,7 +211,7 @@ def _check_kind(cls: type, kind: str, file_name: str) -> None:
             f"{file_name} is of kind '{kind}' and predicts no ground motion: give {cls.__name__} "
             "a model made by `oq-nonergodic fit`."
         )
-    if not issubclass(cls, registry[GSIM_NAMES[kind]]):
+    if not issubclass(cls, _KINDS[kind]):
         raise InputError(
             f"{file_name} is a model of kind '{kind}', which {cls.__name__} does not run: "
             f"write {GSIM_NAMES[kind]}."
@@ -187,22 +221,28 @@ def _check_kind(cls: type, kind: str, file_name: str) -> None:
 @contextmanager
 def asking_each(gsims: Sequence[FittedGSIM], ctx: np.recarray) -> Iterator[None]:
     """Lets these GSIMs share their work on `ctx`, which must not change meanwhile."""
-    required = sorted({name for gsim in gsims for name in gsim.requires()})
-    token = _repeated.set((ctx, _scenarios(ctx, required, RepeatedScenarios)))
+    token = _repeated.set((ctx, scenarios_of(ctx, gsims, RepeatedScenarios)))
     try:
         yield
     finally:
         _repeated.reset(token)
 
 
-def _scenarios(
-    ctx: np.recarray, required: Sequence[str], kind: type[Scenarios] = Scenarios
+def scenarios_of(
+    ctx: np.recarray, gsims: Sequence[FittedGSIM], kind: type[Scenarios] = Scenarios
 ) -> Scenarios:
+    """The rows of an engine's context, with all that these GSIMs' models ask about."""
     rows = ctx.view(np.ndarray)
     own = {ours: np.ascontiguousarray(rows[name], float) for name, ours in NATIVE_NAMES.items()}
     if not (own["vs30"] > 0).all():
         raise InputError(
             "A site has no Vs30: give it in the site model or as reference_vs30_value."
         )
-    other = {name: rows[name] for name in required if name not in NATIVE_NAMES}
+    # A context that an earlier calculation stored has only the columns that were needed then.
+    required = {name for gsim in gsims for name in gsim.requires()} & set(rows.dtype.names or ())
+    other = {name: rows[name] for name in sorted(required - NATIVE_NAMES.keys())}
+    if "hypo_depth" in other:
+        other["event_depth"] = other.pop("hypo_depth")
+    if required.issuperset(rupture_centres.PARAMETERS):
+        other |= rupture_centres.centres_in(rows)
     return kind(**own, mechanism=mechanisms.from_rake(rows["rake"]), other=other)

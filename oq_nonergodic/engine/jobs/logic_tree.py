@@ -60,7 +60,8 @@ def _gsim_text(model: str, tree: Path) -> str:
             "made by `oq-nonergodic fit`."
         )
     if is_shipped(model):
-        return f"[{model}]"
+        name, _, revision = model.partition("@")
+        return f"[{name}]\nrevision = {revision}" if revision else f"[{name}]"
     if tree.exists() and tree.samefile(file):
         raise InputError(f"-o {tree} is the model itself: give another name, such as tree.xml.")
     relative = Path(os.path.relpath(file, tree.parent)).as_posix()
