@@ -28,18 +28,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.flatfile.account import account, detected
+    from oq_nonergodic.flatfile.account import detected, remarks
 
     if args.output:
         check_output(args.output, args.flatfile)
     records = read_records(args, quiet=True)
     if args.output:
         _write(records, args.output)
-    facts = account(records)
+    facts = records.summary()
     if args.json:
         print(json.dumps(facts, indent=2))
     else:
         print(f"{records.origin.name}: {detected(records.origin)}", *_lines(facts), sep="\n")
+        for remark in remarks(records.origin):
+            print(f"\n{remark[0].upper()}{remark[1:]}")
 
 
 def _write(records: "Records", path: str) -> None:

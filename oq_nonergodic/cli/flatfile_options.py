@@ -22,6 +22,15 @@ def add_flatfile_options(parser: argparse.ArgumentParser) -> None:
     _add_selection(parser.add_argument_group("selecting records"))
 
 
+def add_encoding_option(parser: "argparse._ActionsContainer") -> None:
+    """`main` applies it to every table that the command reads."""
+    parser.add_argument(
+        "--encoding",
+        metavar="NAME",
+        help="of tables that are not Unicode, such as cp1254 or shift_jis (default: cp1252)",
+    )
+
+
 def read_records(args: argparse.Namespace, quiet: bool = False) -> "Records":
     """`args.flatfile` at the chosen IMTs, telling the user what was left out unless `quiet`."""
     from dataclasses import fields
@@ -40,6 +49,9 @@ def read_records(args: argparse.Namespace, quiet: bool = False) -> "Records":
         trust=args.trust,
         quiet=quiet,
         join=args.join,
+        vs30=args.vs30,
+        vertical=args.vertical,
+        encoding=args.encoding,
         **selection | {"where": _wanted_values(args.where)},
     )
 
@@ -82,6 +94,13 @@ def _add_reading(group: "argparse._ArgumentGroup") -> None:
         metavar="F",
         help="where the file gives filter corners, use periods up to F / corner (default: 1)",
     )
+    group.add_argument(
+        "--vs30", metavar="VALUE_OR_RASTER", help="Vs30, in m/s, for stations that have none"
+    )
+    group.add_argument(
+        "--vertical", action="store_true", help="accept a flatfile of the vertical component"
+    )
+    add_encoding_option(group)
     group.add_argument(
         "--trust", action="store_true", help="accept motions and distances that look implausible"
     )

@@ -1,28 +1,10 @@
 """Telling the user what was read, filled in and left out."""
 
-from dataclasses import asdict
-from typing import Any
-
 from oq_nonergodic.common.errors import notice
+from oq_nonergodic.flatfile.columns import UNLESS_ASKED_FOR
 from oq_nonergodic.flatfile.layouts import LAYOUTS
 from oq_nonergodic.flatfile.records import Origin, Records
-
-
-def account(records: Records) -> dict[str, Any]:
-    """What `check` prints, as JSON data."""
-    return {
-        "layout": records.origin.layout,
-        "records": len(records),
-        "events": len(set(records["event_id"].tolist())),
-        "stations": len(set(records["station_id"].tolist())),
-        "imts": list(records.imts),
-        "records_by_imt": {imt: len(records.usable(imt)) for imt in records.imts},
-        "ranges": {
-            name: [float(records[name].min()), float(records[name].max())]
-            for name in ("mag", "rjb", "vs30")
-        },
-        **asdict(records.origin),
-    }
+from oq_nonergodic.flatfile.table import not_used
 
 
 def detected(origin: Origin) -> str:
@@ -32,6 +14,20 @@ def detected(origin: Origin) -> str:
 
 def listed(counts: dict[str, int]) -> str:
     return "; ".join(f"{reason} ({count:,})" for reason, count in counts.items())
+
+
+def remarks(origin: Origin) -> list[str]:
+    """What the user may want to act on: late triggers, and columns that were passed over."""
+    found = []
+    if origin.late_triggered:
+        found.append(
+            f"{origin.late_triggered:,} record(s) triggered late, and are used: "
+            "--skip-late-triggered leaves them out."
+        )
+    if origin.unused_columns:
+        unused = not_used(origin.unused_columns, UNLESS_ASKED_FOR)
+        found.append(" ".join([f"{unused}.", *origin.questions]))
+    return found
 
 
 def announce(records: Records) -> None:
@@ -46,3 +42,5 @@ def announce(records: Records) -> None:
         notice(f"{origin.name}: single motions are left out: {listed(origin.cells_left_out)}.")
     if origin.fallbacks:
         notice(f"{origin.name}: fallbacks are used: {listed(origin.fallbacks)}.")
+    for remark in remarks(origin):
+        notice(f"{origin.name}: {remark}")

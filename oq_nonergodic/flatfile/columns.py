@@ -21,6 +21,9 @@ OPTIONAL_NUMBERS = (
 NATIVE = (*IDS, "mag", "mechanism", *list(BOUNDS)[1:], "max_period", "event_time")
 NATIVE += (*OPTIONAL_NUMBERS, "vs30measured", "tectonic_type", "late_triggered")
 
+# Other columns are kept, under their own names.
+UNLESS_ASKED_FOR = ", unless an option or a backbone asks for them"
+
 MECHANISM_WORDS = {
     **dict.fromkeys(["nf", "n", "nm", "normal"], "NF"),
     **dict.fromkeys(["ss", "s", "strikeslip"], "SS"),
@@ -59,6 +62,16 @@ def stated_tectonic_types(table: Table, name: str, words: Mapping[str, str]) -> 
     return np.array([words.get(key(label), label.lower()) for label in labels.tolist()], str)[index]
 
 
+def stated_flags(table: Table, name: str) -> Array:
+    """1 for yes, 0 for no, and NaN where it is not known."""
+    values = table.values(name)
+    if values.dtype.kind == "f":
+        return np.where(values >= 0, values > 0, np.nan)
+    words = np.char.lower(values)
+    yes, no = np.isin(words, ["y", "yes", "true", "1"]), np.isin(words, ["n", "no", "false", "0"])
+    return np.where(yes | no, yes, np.nan)
+
+
 def mechanisms_of(rake: Array) -> Array:
     return np.array(mechanisms.MECHANISMS)[mechanisms.from_rake(rake)]
 
@@ -68,5 +81,5 @@ def as_columns(table: Table) -> dict[str, Array]:
     return {
         "_".join(name.lower().split()): table.values(name)
         for name in table.header
-        if name in table and not table.is_repeated(name)
+        if key(name) and not table.is_repeated(name)
     }

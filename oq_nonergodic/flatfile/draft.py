@@ -34,12 +34,12 @@ class Draft:
         """A column of numbers; all NaN if there is none."""
         return self.columns[name] if name in self.columns else np.full(len(self.kept), np.nan)
 
-    def numbers(self, *names: str) -> Array:
+    def numbers(self, *names: str, unit: str | None = None) -> Array:
         """The first of these columns that the file has, NaN where it holds no finite number."""
         name = self.table.find(*names)
         if name is None:
             return np.full(len(self.kept), np.nan)
-        values, unreadable = self.table.numbers_where_possible(name)
+        values, unreadable = self.table.numbers_where_possible(name, unit=unit)
         self.mark(unreadable, f"{name} is not a number, and is taken as missing")
         return np.where(np.isfinite(values), values, np.nan)
 

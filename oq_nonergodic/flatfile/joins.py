@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.flatfile.columns import IDS
+from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.flatfile.columns import IDS, NATIVE
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.table import Table
 
@@ -29,6 +29,8 @@ def matching_rows(draft: Draft, side: Table) -> tuple[list[str], Array]:
             f"{' '.join(next(iter(row_of)))}, where the flatfile has {' '.join(labels[0])}. Write "
             "them alike."
         )
+    if unmatched := len(side) - len(set(rows.tolist()) - {-1}):
+        notice(f"{side.name}: {unmatched:,} of {len(side):,} rows match no row of the flatfile.")
     return list(keys), rows
 
 
@@ -49,7 +51,8 @@ def overlay(draft: Draft, columns: Mapping[str, Array], rows: Array, source: str
                 "other: rename one of the two columns."
             )
         draft.columns[name] = np.where(given, values, missing if own is None else own)
-        draft.mark(given, f"{name} from {source}")
+        if name in NATIVE:
+            draft.mark(given, f"{name} from {source}")
 
 
 def _keys(draft: Draft, side: Table) -> dict[str, Array]:

@@ -8,12 +8,13 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.limits import BOUNDS
-from oq_nonergodic.flatfile import columns, dates, distances, joins
-from oq_nonergodic.flatfile.cells import MISSING_WORDS, key
+from oq_nonergodic.flatfile import columns, dates, distances, headers, joins
+from oq_nonergodic.flatfile.cells import MISSING_WORDS
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import LAYOUTS, Layout, native
 from oq_nonergodic.flatfile.options import ReadOptions
 from oq_nonergodic.flatfile.table import Table
+from oq_nonergodic.flatfile.vs30 import fill_vs30
 
 _MOST_CONTRADICTED = 0.2
 _NEVER_NEGATIVE = ("repi", "rhypo", "rrup", "ry0", "width", "dip", "z1pt0", "z2pt5")
@@ -26,7 +27,11 @@ def read_metadata(
     named = options.named_columns()
     for name in dict.fromkeys([*columns.NATIVE, *layout.columns, *named]):
         spellings = [named[name]] if name in named else [*layout.columns.get(name, ()), name]
-        if theirs := draft.table.find(*spellings):
+        theirs = draft.table.find(*spellings)
+        if not theirs and layout.hand_made:
+            # A column that --column has given to another name keeps that meaning alone.
+            theirs = draft.table.without(options.columns.values()).spelling(name)
+        if theirs:
             draft.columns[name] = _column(draft, layout, name, theirs)
             draft.taken.add(theirs)
     for name, derive in layout.derived.items():
@@ -34,6 +39,8 @@ def read_metadata(
             derive(draft)
     for side in joined:
         _join(draft, layout, side)
+    if options.vs30 is not None:
+        fill_vs30(draft, options.vs30)
     # A database's gaps are not the user's to mend, so more is filled in than in a native table.
     downloaded = layout is not native.LAYOUT
     _require_columns(draft, layout, downloaded)
@@ -45,6 +52,7 @@ def read_metadata(
     layout.screen(draft)
     _leave_out_incomplete(draft, [name for name in columns.REQUIRED if name != "rjb"])
     if not options.trust:
+        _leave_out_zero_magnitudes(draft)
         _leave_out_contradicted(draft)
     _complete_mechanism(draft)
     _complete_rjb(draft, from_coordinates=downloaded)
@@ -65,25 +73,29 @@ def _column(draft: Draft, layout: Layout, name: str, theirs: str) -> Array:
         times = table.text(theirs)
         missing = np.isin(np.char.lower(times), [*MISSING_WORDS, "-999"])
         return dates.as_iso(np.where(missing, "", times), layout.month_first)
+    if name == "late_triggered":
+        return columns.stated_flags(table, theirs)
+    unit = headers.unit_of(name) or ""
     if name in BOUNDS or name == "max_period":
-        values = table.numbers(theirs)
+        values = table.numbers(theirs, unit=unit)
         return np.where(np.isfinite(values), values, np.nan)
-    return draft.numbers(theirs) if name in columns.OPTIONAL_NUMBERS else table.values(theirs)
+    if name in columns.OPTIONAL_NUMBERS or name == "min_period":
+        return draft.numbers(theirs, unit=unit)
+    return table.values(theirs)
 
 
 def _join(draft: Draft, layout: Layout, side: Table) -> None:
     """A joined table has the native names, or those of the flatfile's layout."""
     keys, rows = joins.matching_rows(draft, side)
-    names = {key(theirs): name for name, all_ in layout.columns.items() for theirs in all_}
-    names |= {key(name): name for name in columns.NATIVE}
     rest, found = side.without(keys), {}
-    for theirs in rest.header:
-        if name := names.get(key(theirs)):
+    for name in dict.fromkeys([*columns.NATIVE, *layout.columns]):
+        if theirs := rest.find(*layout.columns.get(name, ())) or rest.spelling(name):
             if name in columns.OPTIONAL_NUMBERS:
-                rest.numbers(theirs)
+                rest.numbers(theirs)  # refuses text, which a flatfile's own column may hold
             found[name] = _column(Draft(rest, set()), native.LAYOUT, name, theirs)
-    others = columns.as_columns(rest.without(names))
-    joins.overlay(draft, found | others, rows, os.path.basename(side.name))
+            rest = rest.without([theirs])
+    rest.notice_unused(set(columns.NATIVE) - set(draft.columns), unless=columns.UNLESS_ASKED_FOR)
+    joins.overlay(draft, columns.as_columns(rest) | found, rows, os.path.basename(side.name))
 
 
 def _require_columns(draft: Draft, layout: Layout, downloaded: bool) -> None:
@@ -95,11 +107,16 @@ def _require_columns(draft: Draft, layout: Layout, downloaded: bool) -> None:
             f"({', '.join(known.title for known in LAYOUTS)}): name its columns for "
             f"{', '.join(missing)} with --column NAME=THEIRS."
         )
+    if missing == ["vs30"] and not draft.table.near("vs30"):
+        raise InputError(
+            f"{draft.table.name} has no column vs30: add it, name yours with --column vs30=THEIRS, "
+            "or give a value or a raster with --vs30."
+        )
     if missing:
         names = (f"{layout.columns[n][0]} ({n})" if n in layout.columns else n for n in missing)
         raise InputError(
             f"{draft.table.name} has no column {', '.join(names)}: add it, or name yours with "
-            f"--column {missing[0]}=THEIRS."
+            f"--column {missing[0]}={draft.table.near(missing[0]) or 'THEIRS'}."
         )
 
 
@@ -134,6 +151,13 @@ def _leave_out_incomplete(draft: Draft, names: list[str]) -> None:
             draft.leave_out(np.isnan(draft[name]), f"no {name}")
             outside = (draft[name] < low) | (draft[name] > high)
             draft.leave_out(outside, f"{name} outside {low:g} to {high:g}")
+
+
+def _leave_out_zero_magnitudes(draft: Draft) -> None:
+    """Catalogues write 0 for an unknown magnitude. Among micro-earthquakes it may be a real one."""
+    zero = draft["mag"] == 0
+    if not (draft.kept & ~zero & (draft["mag"] < 1)).any():
+        draft.leave_out(zero, "mag is 0, which stands for unknown")
 
 
 def _leave_out_contradicted(draft: Draft) -> None:

@@ -7,6 +7,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.flatfile import units
 from oq_nonergodic.flatfile.draft import Draft
+from oq_nonergodic.flatfile.headers import split_unit
 from oq_nonergodic.flatfile.layouts.layout import (
     FIRST_HORIZONTAL,
     MAIN,
@@ -27,10 +28,14 @@ def read_motions(
     read_as, geometric = {}, {}
     for imt, headers in _motion_columns(draft, layout, options).items():
         main = headers.get(MAIN, headers.get(SECOND_CHOICE))
-        in_header = units.split_off(main or "")[1]
-        from_header = in_header in units.choices(imt) and default.of(imt) not in stated
-        read_as[imt] = in_header if in_header and from_header else default.of(imt)
-        values = draft.table.numbers(main) if main else np.full(len(draft.kept), np.nan)
+        in_header = split_unit(main or "")[1]
+        read_as[imt] = in_header if in_header and default.of(imt) not in stated else default.of(imt)
+        if read_as[imt] not in units.choices(imt):
+            raise InputError(
+                f"{draft.table.name} has the column {main} in {in_header}, which is no unit of "
+                f"{imt}: correct the header, or state the unit with --units."
+            )
+        values = draft.table.numbers(main, unit="") if main else np.full(len(draft.kept), np.nan)
         geometric[imt] = _fill_with_geometric_mean(draft, values, headers)
         draft.motions[imt] = values / units.choices(imt)[read_as[imt]]
     _refuse_logarithms(draft)
@@ -38,6 +43,8 @@ def read_motions(
         # The margin keeps a period that equals a rounded limit, such as 3.333333 for 1 / 0.3.
         too_long = imts.period(imt) > draft["max_period"] * (1 + 1e-6)
         draft.blank(imt, too_long & (imt != "PGA"), "past the record's longest usable period")
+        too_short = imts.period(imt) < draft["min_period"] * (1 - 1e-6)
+        draft.blank(imt, too_short & (imt != "PGA"), "under the record's shortest usable period")
         draft.blank(imt, ~np.isfinite(values), "empty, NaN or -999")
         draft.blank(imt, values <= 0, "zero or negative")
     return read_as, geometric
@@ -65,6 +72,7 @@ def _motion_columns(
                 f"with --column '{imt}={first}'."
             )
     if not found:
+        table.refuse_unclear_periods()
         raise InputError(
             f"{table.name} has no column of motions: name them PGA, PGV and SA(0.2), or name "
             "yours with --column PGA=THEIRS."

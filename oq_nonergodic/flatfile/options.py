@@ -21,6 +21,9 @@ class ReadOptions:
     usable_fraction: float = 1.0
     trust: bool = False
     join: tuple[str, ...] = ()
+    vs30: float | str | None = None
+    vertical: bool = False
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         for name in self.no_fallback:

@@ -1,6 +1,5 @@
 """A user's own residuals: one row per record, one column per IMT."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -11,7 +10,7 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.flatfile.table import Table, read_table
+from oq_nonergodic.flatfile.table import Table, TableLike, read_table
 
 _NAMES = {
     "event_id": ("event_id", "eqid", "event"),
@@ -51,7 +50,7 @@ class ResidualTable:
 
 
 def read_residuals(
-    path: str | os.PathLike[str],
+    path: TableLike,
     imts: Iterable[str] | None = None,
     columns: dict[str, str] | None = None,
 ) -> ResidualTable:
@@ -63,13 +62,16 @@ def read_residuals(
         raise InputError(f"--column {unknown[0]} is not read: name {', '.join(_NAMES)} or an IMT.")
     names = {ours: (columns[ours],) if ours in columns else usual for ours, usual in _NAMES.items()}
     table = read_table(path, [name for group in names.values() for name in group], limits.RECORDS)
+    names |= {n: (theirs,) for n in names if n not in columns and (theirs := table.spelling(n))}
     event_id = table.text(*names["event_id"])
     if (unnamed := np.flatnonzero(event_id == "")).size:
         raise InputError(f"{table.where(unnamed[0])}, names no event: give its id there.")
     lon, lat = table.places(names["station_lon"], names["station_lat"])
     found = _imt_columns(table, columns, imts)
     within = -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL
-    values = np.column_stack([table.numbers(name, within=within) for name in found.values()])
+    values = np.column_stack(
+        [table.numbers(name, within=within, unit="ln") for name in found.values()]
+    )
     if missing := int(np.isnan(values).sum()):
         notice(f"{table.name} has {missing:,} empty residual(s), which are left out.")
     if np.nanmin(values, initial=np.inf) >= 0:
@@ -77,6 +79,9 @@ def read_residuals(
             f"{table.name} has no negative residual: give residuals, not motions; for a flatfile "
             "write `correlate MODEL_OR_GSIM FLATFILE`."
         )
+    if not imts:
+        table.refuse_unclear_periods()
+    table.notice_unused()
     return ResidualTable(table.name, tuple(found), event_id, lon, lat, values, sha256=table.sha256)
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
-from oq_nonergodic.common import imts
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.flatfile import headers
 from oq_nonergodic.flatfile.cells import is_number, key
 
 Row = tuple[int, list[str]]
@@ -19,6 +19,8 @@ Row = tuple[int, list[str]]
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _ROWS_SEARCHED = 60
+_LONGEST_NAME = 80
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -26,7 +28,8 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 class Sheet:
     """`delimiter` is empty for a workbook. `recognised` counts the header's known names.
 
-    `unfinished` tells that the last line has no line end.
+    `unfinished` tells that the last line has no line end. `row_names` tells that each row starts
+    with a name that the header has no cell for.
     """
 
     above: list[Row]
@@ -35,14 +38,20 @@ class Sheet:
     delimiter: str
     recognised: int
     unfinished: bool = False
+    row_names: bool = False
+    row_word: str = "line"
 
 
 def text_sheet(text: str, name: str, known: Set[str]) -> Sheet:
     """Split by the delimiter that gives the most known names, or else the widest header."""
 
+    quoted = text.startswith('"')
+
     def merit(delimiter: str) -> tuple[int, bool, int]:
         try:
-            sheet = _sheet(_text_rows(text, delimiter, name, strict=False), delimiter, known)
+            sheet = _sheet(
+                _text_rows(text, delimiter, name, strict=False), delimiter, known, quoted
+            )
             first = next(sheet.body, (0, sheet.header))[1]
         except InputError:
             return -1, False, 0
@@ -55,7 +64,9 @@ def text_sheet(text: str, name: str, known: Set[str]) -> Sheet:
         return sheet.recognised, plausible, width
 
     delimiter = max(_DELIMITERS, key=merit)
-    sheet = _sheet(_text_rows(text, delimiter, name, strict=True), delimiter, known)
+    sheet = _sheet(_text_rows(text, delimiter, name, strict=True), delimiter, known, quoted)
+    if sheet.row_names:
+        notice(f"{name} has no header over its first column, which is taken as R's row names.")
     return replace(sheet, unfinished=not text.endswith("\n"))
 
 
@@ -78,7 +89,7 @@ def workbook_sheet(content: bytes, name: str, known: Set[str]) -> Sheet:
     return sheets[title]
 
 
-def _sheet(rows: Iterator[Row], delimiter: str, known: Set[str]) -> Sheet:
+def _sheet(rows: Iterator[Row], delimiter: str, known: Set[str], quoted: bool = False) -> Sheet:
     rows = (row for row in rows if any(map(str.strip, row[1])))
     start = list(islice(rows, _ROWS_SEARCHED))
     if not start:
@@ -89,11 +100,28 @@ def _sheet(rows: Iterator[Row], delimiter: str, known: Set[str]) -> Sheet:
     at = scores.index(best)
     if best == 0 or (best == 1 and any(map(is_number, candidates[at]))):
         at = _header_by_shape(candidates)
-    return Sheet(start[:at], candidates[at], chain(start[at + 1 :], rows), delimiter, scores[at])
+    first_rows = [cells for _, cells in start[at + 1 :]]
+    named = bool(delimiter) and _has_row_names(len(start[at][1]), first_rows, delimiter, quoted)
+    header, body = [""] * named + candidates[at], chain(start[at + 1 :], rows)
+    return Sheet(start[:at], header, body, delimiter, scores[at], row_names=named)
+
+
+def _has_row_names(width: int, rows: list[list[str]], delimiter: str, quoted: bool) -> bool:
+    """As R's `write.table` writes them. A decimal comma also adds a cell, so commas need quotes."""
+    if not any(row[-1] for row in rows) or any(len(row) != width + 1 for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    numbered = delimiter != "," and all(name.isdigit() for name in names)
+    return len(set(names)) == len(names) and (quoted or numbered)
 
 
 def _is_known(name: str, known: Set[str]) -> bool:
-    return name[:1].isalpha() and (key(name) in known or bool(imts.parse(name)))
+    if not name[:1].isalpha() or len(name) > _LONGEST_NAME:
+        return False
+    bare = headers.split_unit(name)[0]
+    return bool(
+        {key(name), headers.loose(name), headers.loose(bare)} & known or headers.imt_of(bare)
+    )
 
 
 def _header_by_shape(rows: Sequence[list[str]]) -> int:
@@ -143,16 +171,38 @@ def _text_rows(text: str, delimiter: str, name: str, strict: bool) -> Iterator[R
 def _page_rows(page: Any, name: str) -> Iterator[Row]:
     try:
         page.reset_dimensions()  # some programs state them wrongly
+        merged, filling = _merged_downwards(page), dict[int, tuple[int, str]]()
         for line, values in enumerate(page.iter_rows(values_only=True), 1):
-            yield line, list(map(_as_written, values))
+            cells = list(map(as_written, values))
+            filling = {column: fill for column, fill in filling.items() if fill[0] >= line}
+            for column, (_, cell) in filling.items():
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = cell
+            for column, last in merged.get(line, ()):
+                filling[column] = last, "".join(cells[column : column + 1])
+            yield line, cells
     except Exception as error:
         raise _damaged_workbook(name) from error
 
 
-def _as_written(value: Any) -> str:
+def _merged_downwards(page: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first line, the column and last line of each merged cell, which holds for all its rows."""
+    from openpyxl.utils import range_boundaries
+
+    # openpyxl lists them only when it holds the whole workbook in memory.
+    with page._get_source() as source:
+        spans = _MERGED.findall(source.read())
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for left, top, right, bottom in (range_boundaries(span.decode()) for span in spans):
+        if left == right:
+            merged.setdefault(top, []).append((left - 1, bottom))
+    return merged
+
+
+def as_written(value: object) -> str:
     """A workbook may store the id 7 as 7.0."""
     if isinstance(value, float):
-        return str(value).removesuffix(".0")
+        return str(float(value)).removesuffix(".0")
     return "" if value is None else str(value)
 
 

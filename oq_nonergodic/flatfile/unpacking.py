@@ -7,6 +7,9 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -18,7 +21,7 @@ DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error, lzma.LZ
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_LAYERS = 3
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".gz"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".gz", ".parquet"}
 # ESM's archive holds tables of acceleration, displacement and Fourier spectra.
 _ESM_ACCELERATIONS = re.compile(r"flatfile.*_SA\.csv$", re.IGNORECASE)
 _OTHER_FORMATS = {
@@ -36,6 +39,23 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_stated_encoding: ContextVar[str | None] = ContextVar("encoding", default=None)
+
+
+@contextmanager
+def text_in(encoding: str | None) -> Iterator[None]:
+    """Within this, text that is not plainly Unicode is read in `encoding`; None changes nothing."""
+    try:
+        "".encode(encoding or "utf-8")
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"--encoding {encoding} is not known: give a name such as cp1254 or shift_jis."
+        ) from error
+    token = _stated_encoding.set(encoding or _stated_encoding.get())
+    try:
+        yield
+    finally:
+        _stated_encoding.reset(token)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -69,10 +89,14 @@ def unpacked(content: bytes, name: str) -> bytes:
     except InputError:
         raise
     except (*DAMAGE, RuntimeError) as error:
-        raise InputError(
-            f"{name} is a truncated, damaged or encrypted archive: download it again, or unpack it."
-        ) from error
+        raise damaged_archive(name) from error
     raise InputError(f"{name} is packed too many times over: unpack it.")
+
+
+def damaged_archive(name: str) -> InputError:
+    return InputError(
+        f"{name} is a truncated, damaged or encrypted archive: download it again, or unpack it."
+    )
 
 
 def is_workbook(content: bytes) -> bool:
@@ -81,7 +105,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def decoded(content: bytes, name: str) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a code page."""
     for start, what in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"{name} is {what}: give a table as CSV, xlsx, gzip or zip.")
@@ -91,16 +115,27 @@ def decoded(content: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{name} is not whole {encoding} text: save it as UTF-8.") from error
-        text = _with_code_page(content.removeprefix(codecs.BOM_UTF8))
-        if "\0" not in text:
-            notice(
-                f"{name} is not UTF-8 and is read as Windows-1252: if names look wrong, save it "
-                "as UTF-8."
-            )
+        text = _not_unicode(content.removeprefix(codecs.BOM_UTF8), name)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{name} is not text: give a table as CSV, xlsx, gzip or zip.")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _not_unicode(content: bytes, name: str) -> str:
+    if stated := _stated_encoding.get():
+        try:
+            return content.decode(stated)
+        except UnicodeError as error:
+            raise InputError(
+                f"{name} is not {stated} text: give another --encoding, or save it as UTF-8."
+            ) from error
+    if b"\0" not in content:
+        notice(
+            f"{name} is not UTF-8 and is read as Windows-1252: if names look wrong, save it as "
+            "UTF-8, or give its --encoding, such as cp1254 or shift_jis."
+        )
+    return _with_code_page(content)
 
 
 def _with_code_page(content: bytes) -> str:

@@ -14,9 +14,11 @@ import numpy as np
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.flatfile.headers import loose
 from oq_nonergodic.models.mixed.zones import Polygons
 
 _NAME_PROPERTIES = ("name", "zone", "id")
+_OTHER_NAME_PROPERTIES = ("zone_name", "zone_id", "source_name", "source_id", "label", "code")
 _EDGE_STEP_KM = 10.0
 _FORMATS = "give GeoJSON polygons, or a source model with area sources"
 
@@ -80,9 +82,15 @@ def _polygons(geometry: dict[str, Any] | None) -> list[list[Array]]:
 
 
 def _feature_name(feature: dict[str, Any], number: int) -> str:
-    properties = {key.lower(): value for key, value in (feature.get("properties") or {}).items()}
-    given = [*(properties.get(key) for key in _NAME_PROPERTIES), feature.get("id"), number]
-    name = next(str(value).strip() for value in given if value not in (None, ""))
+    properties = {loose(key): value for key, value in (feature.get("properties") or {}).items()}
+    given = [*(properties.get(key) for key in _NAME_PROPERTIES), feature.get("id")]
+    given += [properties.get(loose(key)) for key in _OTHER_NAME_PROPERTIES]
+    if properties and all(value in (None, "") for value in given):
+        notice(
+            f"Zones are numbered, and their properties ({', '.join(list(properties)[:8])}) are not "
+            "used: to name the zones, give each a property called name."
+        )
+    name = next(str(value).strip() for value in [*given, number] if value not in (None, ""))
     return name.encode(errors="replace").decode()
 
 

@@ -12,12 +12,11 @@ from oq_nonergodic.calibration.site_terms.proxy_region import elsewhere, region_
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.cells import MISSING_NUMBERS
+from oq_nonergodic.flatfile.vs30 import RASTER_DRIVERS
 from oq_nonergodic.spatial import proxies
 from oq_nonergodic.spatial.proxies import ProxyMap, Raster
 
 MOST_CELLS = 4_000_000
-# Formats that hold their own cells. Others, such as VRT, may point to any file or server.
-_RASTER_DRIVERS = ["GTiff", "AAIGrid", "EHdr", "ENVI", "HFA", "netCDF", "GSBG", "GS7BG", "XYZ"]
 
 
 def read_raster(path: Path, around: tuple[Array, Array], categorical: bool) -> ProxyMap:
@@ -27,7 +26,7 @@ def read_raster(path: Path, around: tuple[Array, Array], categorical: bool) -> P
     try:
         with warnings.catch_warnings(), rasterio.Env():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            with rasterio.io.DatasetReader(str(path.resolve()), driver=_RASTER_DRIVERS) as file:
+            with rasterio.io.DatasetReader(str(path.resolve()), driver=RASTER_DRIVERS) as file:
                 if not file.crs or not file.count:
                     raise InputError(f"{path} has no CRS: set one, as `gdal_edit -a_srs` does.")
                 if file.count > 1:

@@ -8,17 +8,21 @@ from oq_nonergodic.flatfile.layouts import (
     gmprocess,
     native,
     new_zealand,
+    nga_subduction,
     nga_west2,
+    shakemap,
 )
 from oq_nonergodic.flatfile.layouts.layout import Layout
 from oq_nonergodic.flatfile.table import Table
 
 # The more particular first: GEM and the web service also have ESM's marks.
 LAYOUTS = (
+    shakemap.LAYOUT,
     native.LAYOUT,
     gem.LAYOUT,
     esm.WEB_SERVICE,
     esm.LAYOUT,
+    nga_subduction.LAYOUT,
     nga_west2.LAYOUT,
     new_zealand.LAYOUT,
     gmprocess.LAYOUT,

@@ -23,4 +23,5 @@ LAYOUT = Layout(
     title="eGSIM",
     marks=(_COLUMNS["event_lon"], _COLUMNS["event_lat"]),
     columns=_COLUMNS,
+    hand_made=True,
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.flatfile.columns import MECHANISM_WORDS
+from oq_nonergodic.flatfile.columns import MECHANISM_WORDS, stated_flags
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import layout
 
@@ -20,7 +20,6 @@ _OTHER_MAGNITUDES = {
     **{scale: f"{scale} taken as Mw" for scale in ("ML", "Ms", "mb", "Md")},
     "m": "magnitude of unstated scale taken as Mw",
 }
-_DEEPEST_SENSOR_M = 10
 
 
 def _motion(header: str) -> tuple[int, str] | None:
@@ -48,13 +47,13 @@ def _vs30(draft: Draft) -> None:
     layout.fill_vs30(draft, dict.fromkeys(["vs30_m_sec_WA", "vs30_m_s_wa"], "Vs30 from slope"))
 
 
+def _late_triggered(draft: Draft) -> None:
+    if name := draft.table.find("late_triggered_flag_01", "late_triggered_event_01"):
+        draft.columns["late_triggered"] = stated_flags(draft.table, name)
+
+
 def _high_pass(draft: Draft) -> Array:
     return np.fmax(draft.numbers("U_hp"), draft.numbers("V_hp"))
-
-
-def _leave_out_boreholes(draft: Draft) -> None:
-    deep = draft.numbers("sensor_depth_m") > _DEEPEST_SENSOR_M
-    draft.leave_out(deep, f"sensor over {_DEEPEST_SENSOR_M} m below the surface")
 
 
 LAYOUT = layout.Layout(
@@ -83,12 +82,17 @@ LAYOUT = layout.Layout(
         "ztor": ("es_z_top", "z_top"),
         "width": ("es_width",),
     },
-    derived={"station_id": _station_id, "mag": _mag, "vs30": _vs30},
+    derived={
+        "station_id": _station_id,
+        "mag": _mag,
+        "vs30": _vs30,
+        "late_triggered": _late_triggered,
+    },
     acceleration_unit="cm/s2",
     motion=_motion,
     component=lambda table: "RotD50",
     high_pass=_high_pass,
-    screen=_leave_out_boreholes,
+    screen=layout.leave_out_boreholes,
     # NS and TS are normal and thrust faulting with some strike slip.
     mechanism_words=MECHANISM_WORDS | {"ns": "NF", "ts": "TF"},
 )

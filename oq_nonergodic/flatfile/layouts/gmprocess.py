@@ -7,7 +7,6 @@ import numpy as np
 
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import layout
 from oq_nonergodic.flatfile.table import Table
@@ -44,7 +43,7 @@ def _component(table: Table) -> str:
     """gmprocess writes one file per component, and states it only in the file's name."""
     name = Path(table.name).name.lower()
     if _VERTICAL.search(name):
-        raise InputError(f"{table.name} is of the vertical component: use the RotD50 table.")
+        return layout.VERTICAL
     found = (label for pattern, label in _COMPONENTS.items() if re.search(pattern, name))
     return next(found, "not stated")
 

@@ -1,24 +1,31 @@
 """What describes a flatfile layout, and the steps that several layouts share."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.flatfile import units
+from oq_nonergodic.flatfile import headers, units
 from oq_nonergodic.flatfile.columns import MECHANISM_WORDS, TECTONIC_WORDS
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.table import Table
 
 # The roles of a column of motions.
 MAIN, SECOND_CHOICE, FIRST_HORIZONTAL, SECOND_HORIZONTAL, UNUSED = range(5)
+VERTICAL = "vertical"
+DEEPEST_SENSOR_M = 10
+
+_ROTD50 = re.compile(r"^rotd50[ ._]*|[ _]*\(?rotd50[).]?$", re.IGNORECASE)
 
 
 def named_motion(header: str) -> tuple[int, str] | None:
-    imt = imts.parse(units.split_off(header)[0])
-    return (MAIN, imt) if imt else None
+    """The role and IMT of a header such as `SA(0.2)`, `PGA (cm/s2)` or `SA_0.2_RotD50`."""
+    name, unit = headers.split_unit(header)
+    bare = _ROTD50.sub("", name)
+    imt = headers.imt_of(bare) if unit not in units.LOGARITHMS else None
+    return (MAIN if bare == name else SECOND_CHOICE, imt) if imt else None
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,8 @@ class Layout:
     lists the names that a native column goes by, besides its own. `derived` completes or computes
     columns, in order. `motion` gives a header's role and IMT, if it is a motion. `high_pass` gives
     each record's corner in Hz, and `screen` leaves out or refuses what only this layout shows.
+    `missing` lists its own codes for a missing number. In a `hand_made` table, columns may go by
+    any of their usual names.
     """
 
     name: str
@@ -45,10 +54,12 @@ class Layout:
     mechanism_words: Mapping[str, str] = field(default_factory=lambda: MECHANISM_WORDS)
     tectonic_words: Mapping[str, str] = field(default_factory=lambda: TECTONIC_WORDS)
     month_first: bool | None = None
+    missing: tuple[float, ...] = ()
+    hand_made: bool = False
 
     def matches(self, table: Table) -> bool:
         choices = ((mark,) if isinstance(mark, str) else mark for mark in self.marks)
-        return sum(table.find(*names) is not None for names in choices) > len(self.marks) / 2
+        return sum(any(name in table for name in names) for names in choices) > len(self.marks) / 2
 
 
 def station_ids(network: Array, station: Array, location: Array) -> Array:
@@ -65,6 +76,11 @@ def fill_vs30(draft: Draft, substitutes: Mapping[str, str]) -> None:
             values = draft.numbers(column)
             draft.columns["vs30"] = np.where(draft["vs30"] > 0, draft["vs30"], np.nan)
             draft.fill("vs30", np.where(values > 0, values, np.nan), label)
+
+
+def leave_out_boreholes(draft: Draft, among: Array | bool = True) -> None:
+    deep = (draft.numbers("sensor_depth_m") > DEEPEST_SENSOR_M) & among
+    draft.leave_out(deep, f"sensor over {DEEPEST_SENSOR_M} m below the surface")
 
 
 def max_period_from_hertz(draft: Draft, *names: str) -> None:

@@ -7,4 +7,5 @@ LAYOUT = Layout(
     title="native",
     marks=("event_lon", "event_lat", "station_lon", "station_lat"),
     columns={},
+    hand_made=True,
 )

@@ -1,34 +1,43 @@
 """GeoNet's New Zealand Strong Motion Database (Van Houtte et al. 2017)."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from oq_nonergodic.common import imts
+from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.flatfile.columns import MECHANISM_WORDS
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import layout
 from oq_nonergodic.flatfile.table import Table
 
-_MOTION = re.compile(r"(?:(PG[AV])|f(\d+[.,]\d+)SA)(?:_(\w+))?", re.IGNORECASE)
-_COMPONENTS = {"rotd50": "RotD50", "gm": "geometric mean", "": "not stated"}
+_MOTION = re.compile(r"(?:(PG[AV])|f(\d+[._,]\d+)SA)(?:_(\w+))?", re.IGNORECASE)
+_DAMPING = re.compile(r"PSA_(\d\d)pc", re.IGNORECASE)
+_COMPONENTS = {"rotd50": "RotD50", "geomean": "geometric mean", "vert": layout.VERTICAL}
 
 
 def _motion(header: str) -> tuple[int, str] | None:
     match = _MOTION.fullmatch(header)
     if not match:
         return None
-    peak, hertz, component = match[1], float((match[2] or "0").replace(",", ".")), match[3] or ""
-    if component.lower() not in _COMPONENTS or not (peak or hertz):
+    hertz, component = float(re.sub("[_,]", ".", match[2] or "0")), (match[3] or "").lower()
+    if component == "rotd100" or not (match[1] or hertz):
         return layout.UNUSED, ""
     # Frequencies are rounded: f0.1333 stands for 7.5 s.
-    imt = imts.canonical(peak or f"SA({1 / hertz:.3g})")
-    return (layout.MAIN if component.lower() == "rotd50" else layout.SECOND_CHOICE), imt
+    imt = imts.canonical(match[1] or f"SA({1 / hertz:.3g})")
+    return (layout.MAIN if component == "rotd50" else layout.SECOND_CHOICE), imt
 
 
 def _component(table: Table) -> str:
-    found = {(match[3] or "").lower() for match in map(_MOTION.fullmatch, table.header) if match}
-    return next((label for end, label in _COMPONENTS.items() if end in found), "not stated")
+    """Each component and damping has a file of its own, and only its name states the damping."""
+    if (damping := _DAMPING.search(Path(table.name).name)) and damping[1] != "05":
+        raise InputError(
+            f"{table.name} has spectra for {int(damping[1])}% damping: use the flatfile for 5%."
+        )
+    ends = [match[3] for match in map(_MOTION.fullmatch, table.header) if match and match[3]]
+    known = (label for end, label in _COMPONENTS.items() if end in map(str.lower, ends))
+    return next(known, ends[0] if ends else "not stated")
 
 
 def _vs30_measured(draft: Draft) -> None:

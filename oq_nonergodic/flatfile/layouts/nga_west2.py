@@ -1,28 +1,23 @@
 """PEER's NGA-West2 flatfile."""
 
-import re
-
 import numpy as np
 
-from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.flatfile.columns import stated_flags
 from oq_nonergodic.flatfile.draft import Draft
 from oq_nonergodic.flatfile.layouts import layout
 from oq_nonergodic.flatfile.table import Table
 
-_PERIOD = re.compile(r"T(\d+[.,]\d+)S", re.IGNORECASE)
+_USABLE, _USABLE_VERTICAL = (f"Lowest Usable Freq - {of} (Hz)" for of in ("Ave. Component", "V"))
+_LATE = ("Late P-trigger", "Late S-trigger")
 # Classes 3 and 4 are reverse-oblique and normal-oblique.
 _CLASSES = {"0": "SS", "1": "NF", "2": "TF", "3": "TF", "4": "NF"}
 
 
-def _motion(header: str) -> tuple[int, str] | None:
-    period = _PERIOD.fullmatch(header)
-    imt = imts.parse(f"SA({period[1]})") if period else None
-    return (layout.MAIN, imt) if imt else layout.named_motion(header)
-
-
 def _component(table: Table) -> str:
+    if _USABLE_VERTICAL in table and _USABLE not in table:
+        return layout.VERTICAL
     if "RotD percentile" not in table:
         return "not stated"
     percentiles = table.numbers("RotD percentile")
@@ -39,7 +34,7 @@ def _refuse_other_damping(draft: Draft) -> None:
         )
 
 
-def _event_time(draft: Draft) -> None:
+def event_time(draft: Draft) -> None:
     def iso(year: float, day: float, clock: float) -> str:
         if not (year > 0 and day > 0):
             return ""
@@ -51,7 +46,12 @@ def _event_time(draft: Draft) -> None:
 
 
 def _max_period(draft: Draft) -> None:
-    layout.max_period_from_hertz(draft, "Lowest Usable Freq - Ave. Component (Hz)")
+    layout.max_period_from_hertz(draft, _USABLE, _USABLE_VERTICAL)
+
+
+def _late_triggered(draft: Draft) -> None:
+    if flags := [stated_flags(draft.table, name) for name in _LATE if name in draft.table]:
+        draft.columns["late_triggered"] = np.fmax.reduce(flags)
 
 
 def _vs30_measured(draft: Draft) -> None:
@@ -93,13 +93,13 @@ LAYOUT = layout.Layout(
     },
     derived={
         "mag": lambda draft: layout.mark_other_scales(draft, "Magnitude Type"),
-        "event_time": _event_time,
+        "event_time": event_time,
         "max_period": _max_period,
+        "late_triggered": _late_triggered,
         "vs30measured": _vs30_measured,
         "z1pt0": lambda draft: draft.columns.update(z1pt0=_basin_depth_m(draft, "Z1")),
         "z2pt5": lambda draft: draft.columns.update(z2pt5=_basin_depth_m(draft, "Z2.5") / 1000),
     },
-    motion=_motion,
     component=_component,
     screen=_refuse_other_damping,
     mechanism_words=_CLASSES | {f"{code}.0": name for code, name in _CLASSES.items()},
