@@ -86,7 +86,7 @@ def test_among_micro_earthquakes_zero_is_a_magnitude(tmp_path):
 def test_three_events_are_too_few_for_msgwr(cli, tables, tmp_path):
     outcome = cli("fit", "msgwr", tables / "three_events.csv", "-o", tmp_path / "m.hdf5")
     assert outcome.status == 2
-    assert "3 event(s) cannot fix a (the constant), b2 (magnitude scaling" in outcome.err
+    assert "3 event(s) cannot fix b2 (magnitude scaling over the hinge), c1 (" in outcome.err
     assert not (tmp_path / "m.hdf5").exists()
 
 

@@ -10,7 +10,7 @@ from oq_nonergodic.calibration.mixed.crossed import split_crossed
 from oq_nonergodic.calibration.msgwr.choice import choose_layout
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
 from oq_nonergodic.calibration.msgwr.regression import Regression, worthwhile
-from oq_nonergodic.calibration.msgwr.sufficiency import require_enough_events
+from oq_nonergodic.calibration.msgwr.sufficiency import require_determined
 from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common import imts
 from oq_nonergodic.common.arrays import Array
@@ -32,7 +32,7 @@ def fit(
     training: Training, options: MSGWROptions = _DEFAULTS, workers: int | None = None
 ) -> MSGWRModel:
     for data in training.observations.values():
-        require_enough_events(data)
+        require_determined(data)
     layout, selection = choose_layout(training, options, workers)
     work = partial(_fit_imt, training.events_km, training.stations_km, layout, options.raw)
     every = list(training.observations.values())
