@@ -2,14 +2,16 @@
 
 import argparse
 import sys
-from dataclasses import asdict, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.calibration.correlation.options import ESTIMATORS, SHAPES, CorrelationOptions
 from oq_nonergodic.cli import correlate_functional
-from oq_nonergodic.cli.correlate_inputs import open_source, read_residual_table, refuse_unused
-from oq_nonergodic.cli.flatfile_options import add_flatfile_options, read_records
+from oq_nonergodic.cli.correlate_inputs import inputs, output_of, refuse_unused
+from oq_nonergodic.cli.flatfile_options import add_flatfile_options
 from oq_nonergodic.common.errors import InputError
+
+if TYPE_CHECKING:
+    from oq_nonergodic.models.correlation import Correlation
 
 _SHOWN = {
     "range_km": "range_km",
@@ -70,9 +72,9 @@ def run(args: argparse.Namespace) -> None:
     options = CorrelationOptions(**given, max_distance_km=args.max_distance)
     from oq_nonergodic import api
 
-    model, gsim, output = open_source(args)
-    model = (
-        _from_table(args, options) if args.residuals else _from_flatfile(args, options, model, gsim)
+    output = output_of(args)
+    model = api.fit_correlation(
+        **inputs(args), total=args.total, options=options, workers=args.workers
     )
     api.save(model, output)
     for correlation in model.correlations.values():
@@ -80,53 +82,7 @@ def run(args: argparse.Namespace) -> None:
     print(f"Wrote {output}.", file=sys.stderr)
 
 
-def _from_flatfile(args: Any, options: CorrelationOptions, model: Any, gsim: Any) -> Any:
-    from oq_nonergodic.calibration.correlation.fit import fit_correlation
-    from oq_nonergodic.calibration.correlation.non_ergodic import fit_model_correlations
-    from oq_nonergodic.calibration.correlation.residuals import gsim_residuals
-    from oq_nonergodic.calibration.provenance import provenance
-    from oq_nonergodic.models.correlation.fitted import GSIM
-
-    if args.total:
-        raise InputError("--total describes a --residuals table: remove it.")
-    records = read_records(args)
-    entry = provenance(asdict(options), records)
-    if model:
-        fitted = fit_model_correlations(model, records, options, args.workers)
-        return replace(
-            model, correlations=fitted, provenance=model.provenance | {"correlate": entry}
-        )
-    residuals, name = gsim_residuals(gsim, records), gsim.spec.name
-    described = f"the within-event residuals of {name}"
-    correlation = fit_correlation(residuals, options, args.workers, key=GSIM, described=described)
-    return _alone(replace(correlation, gsim=name), residuals, entry | {"gsim": asdict(gsim.spec)})
-
-
-def _from_table(args: Any, options: CorrelationOptions) -> Any:
-    from oq_nonergodic.calibration.correlation.fit import fit_correlation
-    from oq_nonergodic.calibration.correlation.residuals import EventResiduals, centred
-    from oq_nonergodic.calibration.provenance import provenance
-
-    table, origin = read_residual_table(args)
-    residuals = EventResiduals.split(centred(table)) if args.total else EventResiduals.of(table)
-    entry = provenance(asdict(options) | {"total": args.total}) | {"residuals": origin}
-    return _alone(fit_correlation(residuals, options, args.workers), residuals, entry)
-
-
-def _alone(correlation: Any, residuals: Any, entry: dict[str, Any]) -> Any:
-    from oq_nonergodic.models.base import CorrelationModel
-    from oq_nonergodic.spatial.projection import Projection
-
-    # Correlation measures distance on the sphere, so data from the whole Earth need no warning.
-    middle = residuals.lat.argsort()[[len(residuals.lat) // 2]]
-    return CorrelationModel(
-        projection=Projection.choose(residuals.lon[middle], residuals.lat[middle]),
-        correlations={correlation.key: correlation},
-        provenance={"correlate": entry},
-    )
-
-
-def _print_correlation(correlation: Any) -> None:
+def _print_correlation(correlation: "Correlation") -> None:
     print(f"Correlation of {correlation.residual}")
     ranges = [f"{each.range_km:.3g}" for each in correlation.structures if each.range_km]
     print(f"Ranges of its fields: {' and '.join(ranges)} km" if ranges else "A pure nugget")

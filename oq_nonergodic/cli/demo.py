@@ -2,9 +2,10 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 
-from oq_nonergodic.engine.attachment.installed import require_engine
+from oq_nonergodic.api import run_demo
 from oq_nonergodic.engine.jobs import demos
 
 
@@ -24,21 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    folder, shipped = Path(args.folder), demos.shipped_demos().values()
+    jobs = [] if args.copy_only else list(demos.shipped_demos()) if args.all else args.job
+    written = run_demo(args.folder, jobs, show=partial(print, file=sys.stderr, flush=True))
     if args.copy_only:
-        demos.copy_demos(folder)
-        print(folder.resolve())
-        return
-    chosen = demos.in_order(args.job or [d.name for d in shipped if args.all or d.default])
-    require_engine("The demo")
-    demos.copy_demos(folder)
-    environment = demos.private_engine(folder / "oqdata")
-    written = []
-    for demo in chosen:
-        print(f"\n{demo.title}, in {folder / demo.name}", file=sys.stderr)
-        for command in demo.commands:
-            print(f"$ {command}", file=sys.stderr, flush=True)
-            demos.run_command(command, folder / demo.name, environment)
-        written += demos.results(demo, folder / demo.name)
-    print("\nThe results:", file=sys.stderr)
-    print(*written, sep="\n")
+        print(Path(args.folder).resolve())
+    else:
+        print("\nThe results:", file=sys.stderr)
+        print(*written, sep="\n")

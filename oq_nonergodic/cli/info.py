@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.summary import leaves
 
 _UNITS = "Deviations are in ln units. The ITA18 form's coefficients are for log10 of cm/s2 or cm/s."
 _WIDTH = 100
@@ -19,12 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.store.container import read_summary
-    from oq_nonergodic.store.locate import locate
+    from oq_nonergodic.api import model_info
 
-    summary = read_summary(locate(args.model))
-    if args.imt:
-        summary["imts"] = _chosen(summary.get("imts", {}), args.imt, args.model)
+    summary = model_info(args.model, args.imt)
     if args.json:
         print(json.dumps(summary, indent=2))
     else:
@@ -54,7 +51,7 @@ def _tables(rows: dict[str, dict[str, Any]], indent: str) -> Iterator[str]:
     """One table for the rows' own values, and one for each group inside them."""
     groups: dict[str, dict[str, dict[str, str]]] = {}
     for row, entries in rows.items():
-        for path, value in _leaves(entries):
+        for path, value in leaves(entries):
             columns = groups.setdefault(" / ".join(path[:-1]), {})
             columns.setdefault(path[-1], {})[row] = _text(value)
     for title, columns in sorted(groups.items(), key=lambda item: bool(item[0])):
@@ -78,14 +75,6 @@ def _table(rows: list[str], columns: dict[str, dict[str, str]], indent: str) -> 
     yield from page
 
 
-def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _leaves(inner, (*path, name))
-    elif value is not None:
-        yield path, value
-
-
 def _is_group(value: Any) -> bool:
     return isinstance(value, dict) or (isinstance(value, list) and isinstance(value[0], dict))
 
@@ -99,11 +88,3 @@ def _text(value: Any) -> str:
         return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
     # A file's text must not steer the terminal.
     return "".join(char if char.isprintable() else " " for char in str(value))
-
-
-def _chosen(held: dict[str, Any], asked: list[str], model: str) -> dict[str, Any]:
-    from oq_nonergodic.common.imts import ordered
-
-    if missing := [imt for imt in ordered(asked) if imt not in held]:
-        raise InputError(f"{model} has no {', '.join(missing)}: choose from {', '.join(held)}.")
-    return {imt: held[imt] for imt in ordered(asked)}

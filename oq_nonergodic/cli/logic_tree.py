@@ -22,8 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.engine.jobs.logic_tree import Draws, write_logic_tree
+    from oq_nonergodic.api import write_logic_tree
 
-    draws = Draws(args.n, args.first, args.trt, site_term=not args.no_site_term)
-    write_logic_tree(args.model, draws, args.output)
+    site_term = not args.no_site_term
+    write_logic_tree(
+        args.model, args.output, args.n, first=args.first, trt=args.trt, site_term=site_term
+    )
     print(f"Wrote {args.output}: name it as the job's gsim_logic_tree_file.", file=sys.stderr)

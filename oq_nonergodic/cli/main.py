@@ -1,8 +1,11 @@
 """The `oq-nonergodic` command: picks the subcommand, and turns errors into one sentence."""
 
 import argparse
+import codecs
+import io
 import os
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -29,10 +32,12 @@ COMMANDS = {
     "report": "one HTML page to judge a model by",
 }
 _MODULES = {"test": "permutation_tests"}
+_SIGNS = {"×": "x", "√": "sqrt ", "²": "^2", "≤": "<=", "≥": ">=", "−": "-", "±": "+/-", "→": "->"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else [str(word) for word in arguments]
+    _allow_any_character()
     args = _parser(arguments[0] if arguments else "").parse_args(arguments)
     try:
         with notices_to(_print_notice), showing_progress():
@@ -50,6 +55,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("Interrupted; earlier files are intact.", 130)
     return 0
+
+
+def _allow_any_character() -> None:
+    """A Windows pipe or console may have no τ or φ, which must not end the command."""
+    codecs.register_error("spelt_out", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors="spelt_out")
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """Greek letters by name, signs in ASCII, and anything else as Python escapes it."""
+    assert isinstance(error, UnicodeEncodeError)
+    char = error.object[error.start]
+    name = unicodedata.name(char, "")
+    plain = name.split()[-1].lower() if name.startswith("GREEK SMALL") else _SIGNS.get(char)
+    return plain or char.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -52,15 +52,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.calibration.msgwr.permutation import permutation_tests
-    from oq_nonergodic.calibration.training import Training
+    from oq_nonergodic.api import permutation_tests
 
-    model = model_options(args)
-    options = PermutationOptions(
+    options = model_options(args)
+    tests = PermutationOptions(
         args.stationary, args.zero, args.against, args.permutations, args.seed
     )
-    training = Training.of(read_records(args), args.imt, args.crs)
-    results = permutation_tests(training, model, options, args.workers)
+    results = permutation_tests(
+        read_records(args),
+        imts=args.imt,
+        crs=args.crs,
+        options=options,
+        tests=tests,
+        workers=args.workers,
+    )
     print(json.dumps(results, indent=2) if args.json else "\n".join(_lines(results)))
 
 

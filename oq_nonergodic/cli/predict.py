@@ -4,17 +4,13 @@ import argparse
 import csv
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from oq_nonergodic.common import imts, limits
 from oq_nonergodic.common.output import check_output, write_csv
 from oq_nonergodic.common.progress import progress
 
 if TYPE_CHECKING:
     from oq_nonergodic.models.scenarios import Prediction
-
-_QUANTITIES = ("ln_median", "tau", "phi", "epistemic")
-_HEADER = ("row", "imt", *_QUANTITIES)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,28 +28,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.api import load
-    from oq_nonergodic.flatfile.scenarios import read_scenarios
+    from oq_nonergodic.api import predict
+    from oq_nonergodic.models.scenarios import TABULATED
 
     if args.output:
         check_output(args.output, args.model, args.scenarios)
-    asked = list(dict.fromkeys(map(imts.canonical, args.imt))) if args.imt else None
-    model = load(args.model)
-    scenarios = read_scenarios(args.scenarios)
-    count = len(scenarios["mag"]) * len(asked or getattr(model, "imts", ()))
-    limits.check(limits.PREDICTIONS, count, args.scenarios)
-    rows = _rows(model.predict(scenarios, asked, sample=args.sample))
+    prediction = predict(args.model, args.scenarios, args.imt, sample=args.sample)
+    header, count = ("row", "imt", *TABULATED), prediction.ln_median.size
+    rows = _rows(prediction, TABULATED)
     if args.output:
-        write_csv(args.output, _HEADER, rows)
+        write_csv(args.output, header, rows)
         print(f"Wrote {args.output}: {count:,} predictions.", file=sys.stderr)
     else:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(_HEADER)
+        writer.writerow(header)
         writer.writerows(rows)
 
 
-def _rows(prediction: "Prediction") -> Iterator[tuple[Any, ...]]:
-    tables = [getattr(prediction, name).T for name in _QUANTITIES]
+def _rows(prediction: "Prediction", quantities: tuple[str, ...]) -> Iterator[tuple[object, ...]]:
+    tables = [getattr(prediction, name).T for name in quantities]
     for row in progress(range(len(tables[0])), "Writing"):
         for cells in zip(prediction.imts, *(table[row].tolist() for table in tables), strict=True):
             yield row, *cells

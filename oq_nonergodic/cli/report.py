@@ -1,10 +1,7 @@
 """`report`: one HTML page to judge a model by."""
 
 import argparse
-import hashlib
 import sys
-
-from oq_nonergodic.common.output import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.api import load
-    from oq_nonergodic.report.page import write_report
-    from oq_nonergodic.store.locate import locate
+    from oq_nonergodic.api import write_report
 
-    path = locate(args.model)
-    check_output(args.output, str(path))
-    model = load(args.model)
-    with path.open("rb") as file:
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    write_report(model, args.output, path.name, args.imt, sha256)
+    write_report(args.model, args.output, imts=args.imt)
     print(f"Wrote {args.output}.", file=sys.stderr)

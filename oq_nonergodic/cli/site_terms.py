@@ -3,14 +3,14 @@
 import argparse
 import json
 import sys
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.common.output import check_output
+from oq_nonergodic.common.output import check_output, write_columns
 
-_TABLE_ONLY = ("relative_to", "units", "shrunk", "crs")
+if TYPE_CHECKING:
+    from oq_nonergodic.calibration.site_terms.options import KrigingOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,29 +54,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oq_nonergodic.api import save
-    from oq_nonergodic.calibration.provenance import provenance
-    from oq_nonergodic.calibration.site_terms import fit, proxies
+    from oq_nonergodic.api.files import save
+    from oq_nonergodic.api.site_terms import is_model, krige_site_terms
     from oq_nonergodic.report import site_term_tables
+    from oq_nonergodic.store.locate import is_shipped
 
-    options, sources = _options(args), _proxy_sources(args.proxy)
-    model, stations, output = _input(args)
+    options, sources, output = _options(args), _proxy_sources(args.proxy), args.output
+    if not is_model(args.source) or is_shipped(args.source):
+        if not output:
+            raise InputError(f"{args.source} cannot be added to: give the file to write with -o.")
+        if Path(args.source).is_file() and Path(output).resolve() == Path(args.source).resolve():
+            raise InputError(f"-o would overwrite the table {args.source}: name a new .hdf5 file.")
+    output = output or args.source
     _check_outputs(args, output, sources)
-    found = proxies.gather(stations, model.projection, sources, args.categorical)
-    site_terms = fit.krige(stations, model.projection, found, options, args.workers)
-    recorded = asdict(options) | {
-        "proxies": list(found),
-        "units": args.units,
-        "shrunk": args.shrunk,
-    }
-    entry = provenance(recorded) | ({"table": stations.origin} if stations.origin else {})
-    save(
-        replace(model, site_terms=site_terms, provenance=model.provenance | {"site-terms": entry}),
-        output,
+    model = krige_site_terms(
+        args.source,
+        imts=args.imt,
+        proxies=sources,
+        categorical=args.categorical,
+        station_columns=args.station_columns,
+        options=options,
+        reference_vs30=args.reference_vs30,
+        relative_to=args.relative_to,
+        units=args.units,
+        shrunk=args.shrunk,
+        crs=args.crs,
+        workers=args.workers,
     )
+    assert model.site_terms
+    save(model, output)
     if args.loo_file:
-        site_term_tables.write_leave_one_out(site_terms, args.loo_file)
-    summary = site_terms.summary()
+        write_columns(args.loo_file, model.site_terms.leave_one_out())
+    summary = model.site_terms.summary()
     print(json.dumps(summary, indent=2) if args.json else site_term_tables.as_text(summary))
     print(f"Wrote {output}.", file=sys.stderr)
 
@@ -91,7 +100,7 @@ def _check_outputs(args: argparse.Namespace, output: str, sources: dict[str, str
             raise InputError(f"--loo-file and -o are both {output}: give each its own name.")
 
 
-def _options(args: argparse.Namespace) -> Any:
+def _options(args: argparse.Namespace) -> "KrigingOptions":
     from oq_nonergodic.calibration.site_terms.options import KrigingOptions
     from oq_nonergodic.spatial.variogram import Variogram
 
@@ -115,71 +124,3 @@ def _proxy_sources(words: list[str]) -> dict[str, str | None]:
             raise InputError(f"--proxy {name} is given twice: give each proxy its own name.")
         sources[name.lower()] = source if equals else None
     return sources
-
-
-def _input(args: argparse.Namespace) -> tuple[Any, Any, str]:
-    """The model to add to, the stations' terms, and the file to write."""
-    from oq_nonergodic.calibration.site_terms import tables
-    from oq_nonergodic.models.base import SiteTermModel
-    from oq_nonergodic.spatial.projection import Projection
-    from oq_nonergodic.store.locate import is_shipped
-
-    is_model = _is_model(args.source)
-    if not args.output and (not is_model or is_shipped(args.source)):
-        raise InputError(f"{args.source} cannot be added to: give the file to write with -o.")
-    model, stations = _from_model(args) if is_model else (None, _from_table(args))
-    if args.reference_vs30 is not None:
-        stations = replace(stations, reference=stations.reference.on_rock_of(args.reference_vs30))
-    if args.station_columns:
-        stations = tables.with_columns(stations, args.station_columns)
-    stations = stations.only(args.imt)
-    if model is None:
-        model = SiteTermModel(projection=Projection.choose(stations.lon, stations.lat, args.crs))
-    return model, stations, args.output or args.source
-
-
-def _is_model(source: str) -> bool:
-    import h5py
-
-    path = Path(source)
-    if path.is_file():
-        return path.suffix.lower() in (".hdf5", ".h5") or bool(h5py.is_hdf5(path))
-    return path.suffix.lower() in ("", ".hdf5", ".h5")
-
-
-def _from_model(args: argparse.Namespace) -> tuple[Any, Any]:
-    from oq_nonergodic.api import load
-    from oq_nonergodic.calibration.site_terms.terms import from_model
-    from oq_nonergodic.models.ground_motion import GroundMotionModel
-
-    if given := [name for name in _TABLE_ONLY if getattr(args, name)]:
-        option = given[0].replace("_", "-")
-        raise InputError(f"--{option} is for a table of terms, and a model has its own: omit it.")
-    model = load(args.source)
-    if not isinstance(model, GroundMotionModel):
-        raise InputError(
-            f"{args.source} is of kind '{model.kind}': give a model made by `fit`, or a table of "
-            "stations and their terms."
-        )
-    return model, from_model(model, args.source)
-
-
-def _from_table(args: argparse.Namespace) -> Any:
-    from oq_nonergodic.calibration.site_terms import tables
-    from oq_nonergodic.calibration.site_terms.terms import ROCK_VS30
-    from oq_nonergodic.common.errors import notice
-    from oq_nonergodic.models.site_terms.model import Reference
-
-    if Path(args.output).resolve() == Path(args.source).resolve():
-        raise InputError(f"-o would overwrite the table {args.source}: name a new .hdf5 file.")
-    name = args.relative_to or ("rock" if args.reference_vs30 is not None else "")
-    reference = (
-        Reference("rock", vs30=ROCK_VS30) if name.lower() == "rock" else Reference("gsim", name)
-    )
-    stations = tables.read_terms(args.source, reference, args.units or "ln", args.shrunk)
-    if not name:
-        notice(
-            "The terms are taken as residuals from the job's GSIM with its Vs30 scaling. If they "
-            "are amplification from reference rock, add --relative-to rock."
-        )
-    return stations

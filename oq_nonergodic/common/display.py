@@ -6,6 +6,7 @@ pandas and matplotlib are imported on use, since each takes longer than most com
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,11 +14,25 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_LISTED = 4
+_LONGEST_SHOWN = 30
 
 
 def short_repr(thing: object, *facts: str) -> str:
     """Such as `<Records: 4,784 records, 137 events>`. Empty facts are left out."""
     return f"<{type(thing).__name__}: {', '.join(filter(None, facts))}>"
+
+
+def fields_repr(thing: object) -> str:
+    """A `__repr__` for a dataclass of arrays: each field's name, with its value only if short."""
+
+    def brief(name: str, value: object) -> str:
+        is_short = isinstance(value, str | int | float) and len(str(value)) <= _LONGEST_SHOWN
+        shape = getattr(value, "shape", ())
+        return f"{name}={value!r}" if is_short else name + (str(list(shape)) if shape else "")
+
+    assert is_dataclass(thing)
+    values = {field.name: getattr(thing, field.name) for field in fields(thing)}
+    return short_repr(thing, *(brief(name, v) for name, v in values.items() if v is not None))
 
 
 def counted(count: int, noun: str) -> str:

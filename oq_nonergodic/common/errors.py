@@ -7,11 +7,38 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Refused input. The message names the file, row or option, and the fix."""
+    """Refused input. The message names the file, row or option, and the fix.
+
+    Parameters
+    ----------
+    message : str
+
+    Examples
+    --------
+    >>> from oq_nonergodic import InputError, load
+    >>> try:
+    ...     load("absent.hdf5")
+    ... except InputError as error:
+    ...     print(error)
+    There is no model file absent.hdf5: ...
+    """
 
 
 class Notice(UserWarning):
-    """The work goes on, but the user should know something about the result."""
+    """A warning: the work goes on, but the user should know something about the result.
+
+    Parameters
+    ----------
+    message : str
+
+    Examples
+    --------
+    To stop at the first notice:
+
+    >>> import warnings
+    >>> from oq_nonergodic import Notice
+    >>> warnings.simplefilter("error", Notice)
+    """
 
 
 def notice(message: str) -> None:
@@ -26,7 +53,9 @@ def notices_to(receive: Callable[[str], object]) -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=Notice):
         show_other = warnings.showwarning
 
-        def show(message: Any, category: type[Warning], *rest: Any, **keywords: Any) -> None:
+        def show(
+            message: Warning | str, category: type[Warning], *rest: Any, **keywords: Any
+        ) -> None:
             if not issubclass(category, Notice):
                 show_other(message, category, *rest, **keywords)
             elif str(message) not in seen:

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
@@ -15,6 +14,8 @@ from oq_nonergodic.common.imts import period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Values = Array | Sequence[float | None]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#000000")
@@ -62,10 +63,10 @@ class PeriodAxis:
 
     def line(
         self,
-        values: ArrayLike,
+        values: Values,
         colour: str,
         label: str = "",
-        sd: ArrayLike | None = None,
+        sd: Values | None = None,
         **style: Any,
     ) -> None:
         """One value for each IMT, in a band of ± `sd`."""
@@ -103,4 +104,11 @@ def plot_scores(
         ax.set_ylim(min(0.88, ax.get_ylim()[0]), 1.0)
     if legend:
         ax.legend(loc="lower left")
+    return ax
+
+
+def label_variogram(ax: Axes, title: str, quantity: str = "Semivariance (ln²)") -> Axes:
+    """Call it after plotting: both axes then start at zero, and hold all that is drawn."""
+    ax.set(title=title, xlabel="Separation (km)", ylabel=quantity)
+    ax.set(xlim=(0, 1.04 * max(ax.dataLim.x1, 1.0)), ylim=(0, 1.15 * max(ax.dataLim.y1, 1e-6)))
     return ax

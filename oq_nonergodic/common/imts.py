@@ -3,9 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from oq_nonergodic.common.errors import InputError
+
+if TYPE_CHECKING:
+    from oq_nonergodic.common.arrays import Array
+
+Value = TypeVar("Value", float, "Array")
 
 _SPECTRAL = re.compile(r"P?SA\(((?:\d+[.,]?\d*|[.,]\d+)(?:E[-+]?\d+)?)S?\)")
 
@@ -37,10 +42,18 @@ def period(imt: str) -> float:
     return {"PGA": 0.0, "PGV": math.nan}[imt] if imt in ("PGA", "PGV") else float(imt[3:-1])
 
 
-def ordered(imts: Iterable[str]) -> tuple[str, ...]:
+def ordered(imts: str | Iterable[str]) -> tuple[str, ...]:
     """Canonical names without repeats: PGA, then SA by period, then PGV."""
-    names = {canonical(imt) for imt in imts}
+    names = {canonical(imt) for imt in ([imts] if isinstance(imts, str) else imts)}
     return tuple(sorted(names, key=lambda imt: math.inf if imt == "PGV" else period(imt)))
+
+
+def chosen(asked: str | None, held: Sequence[str]) -> str:
+    """The IMT asked for, which must be one of those `held`; by default the first."""
+    imt = held[0] if asked is None else canonical(asked)
+    if imt not in held:
+        raise InputError(f"There is nothing at {imt}: choose from {', '.join(held)}.")
+    return imt
 
 
 def describe(imts: Iterable[str]) -> str:
@@ -69,7 +82,7 @@ def interpolation_weights(imt: str, fitted: Sequence[str]) -> dict[str, float]:
     return {low: 1.0 - share, high: share}
 
 
-def interpolate(imt: str, by_imt: Mapping[str, Any]) -> Any:
+def interpolate(imt: str, by_imt: Mapping[str, Value]) -> Value:
     """The number or array at `imt`, from those at the fitted IMTs."""
     weights = interpolation_weights(imt, list(by_imt))
-    return sum(weight * by_imt[name] for name, weight in weights.items())
+    return cast(Value, sum(weight * by_imt[name] for name, weight in weights.items()))

@@ -4,12 +4,15 @@ import csv
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.common.errors import InputError
+
+if TYPE_CHECKING:
+    from oq_nonergodic.common.arrays import Array
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -28,7 +31,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot write {target}: choose a folder that you may write to.")
 
 
-def check_output(output: str, *inputs: str | None) -> None:
+def check_output(output: str | os.PathLike[str], *inputs: str | os.PathLike[str] | None) -> None:
     """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
     check_writable(output)
     for path in inputs if os.path.exists(output) else ():
@@ -73,7 +76,7 @@ def from_text(cell: str) -> str:
 
 
 def write_csv(
-    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
+    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
     """Write a UTF-8 table atomically. NaN becomes an empty cell."""
     with atomic_path(path) as scratch, open(scratch, "w", newline="", encoding="utf-8") as file:
@@ -82,7 +85,12 @@ def write_csv(
         writer.writerows(map(_cell, row) for row in rows)
 
 
-def _cell(value: Any) -> Any:
+def write_columns(path: str | os.PathLike[str], columns: Mapping[str, "Array"]) -> None:
+    """As `write_csv`, from named columns."""
+    write_csv(path, list(columns), zip(*(v.tolist() for v in columns.values()), strict=True))
+
+
+def _cell(value: object) -> object:
     if isinstance(value, str):
         return as_text(value)
     return "" if value != value else value

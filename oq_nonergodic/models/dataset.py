@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.display import fields_repr
 from oq_nonergodic.models.scenarios import Scenarios
 
 
@@ -26,6 +27,8 @@ class Events:
     epicentre_lon: Array | None = None
     epicentre_lat: Array | None = None
 
+    __repr__ = fields_repr
+
 
 @dataclass(frozen=True, eq=False)
 class Stations:
@@ -35,6 +38,8 @@ class Stations:
     lon: Array
     lat: Array
     vs30: Array
+
+    __repr__ = fields_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,8 @@ class Dataset:
     rjb: Array
     vs30: Array
     rrup: Array | None = None
+
+    __repr__ = fields_repr
 
     def __len__(self) -> int:
         return len(self.event)
@@ -93,6 +100,8 @@ class Residuals:
     event_term_sd: Array
     site_term: Array
     site_term_sd: Array
+
+    __repr__ = fields_repr
 
     def within_event(self, dataset: Dataset) -> Array:
         """Per record: `total` less the event term."""

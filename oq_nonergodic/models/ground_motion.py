@@ -1,12 +1,13 @@
 """What the three kinds of ground-motion model share: `predict`, and the terms behind it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oq_nonergodic.common import display
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.tectonics import CRUSTAL
@@ -14,8 +15,13 @@ from oq_nonergodic.models.base import Model, check_sample
 from oq_nonergodic.models.dataset import Dataset, Residuals, StationaryFit
 from oq_nonergodic.models.forms.ita18 import Ita18Form
 from oq_nonergodic.models.forms.protocol import Backbone, BackboneSpec, Form
+from oq_nonergodic.models.maps import Points
+from oq_nonergodic.models.points import fitted_points
 from oq_nonergodic.models.ranges import ValidRanges
-from oq_nonergodic.models.scenarios import Prediction, Scenarios
+from oq_nonergodic.models.scenarios import Prediction, Scenarios, ScenariosLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _QUANTITIES = ("ln_median", "tau", "phi", "epistemic", "epistemic_shared")
 
@@ -29,6 +35,13 @@ class Term:
     mean: Array
     sd: Array
     stationary: float = 0.0
+
+    def __repr__(self) -> str:
+        return display.short_repr(self, self.title, display.counted(self.mean.size, "place"))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each place, in `units`."""
+        return display.frame({"mean": self.mean.ravel(), "sd": self.sd.ravel()})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,17 +76,36 @@ class GroundMotionModel(Model):
 
     def predict(
         self,
-        scenarios: Any,
+        scenarios: ScenariosLike,
         imts: str | Iterable[str] | None = None,
         *,
         sample: int | None = None,
         site_term: bool = True,
     ) -> Prediction:
-        """The distribution of ln motion for each scenario, at `imts` (default: all fitted ones).
+        """The distribution of ln motion for each scenario.
 
-        `scenarios` is a dict or data frame of the native columns. With `sample=k` the median is
-        posterior draw k and `epistemic` is zero. With `site_term=False` the site term δS2S and
-        its variance are left out, for use where something else supplies them.
+        Parameters
+        ----------
+        scenarios : data frame, dict or Records
+            `mag`, `rjb` in km, `vs30` in m/s, `event_lon`, `event_lat`, `station_lon` and
+            `station_lat` in degrees, and any other native columns. Single values are repeated.
+        imts : str or list of str, optional
+            Fitted IMTs, or periods between them (default: all fitted).
+        sample : int, optional
+            Take posterior draw `sample` as the median, with no epistemic deviation.
+        site_term : bool
+            False leaves out δS2S and its variance, for use where something else supplies them.
+
+        Returns
+        -------
+        Prediction
+            Arrays of IMTs × scenarios, in ln g or ln cm/s.
+
+        Examples
+        --------
+        >>> from oq_nonergodic import load, read_flatfile
+        >>> load("NonErgodicItaly").predict(read_flatfile("flatfile.csv"), "PGA")
+        <Prediction: 600 scenarios, PGA>
         """
         scenarios = Scenarios.of(scenarios)
         names = self._names(imts)
@@ -88,7 +120,7 @@ class GroundMotionModel(Model):
         prediction.ln_median[:] += anchor
         return prediction
 
-    def stationary_median(self, scenarios: Any, imt: str) -> Array:
+    def stationary_median(self, scenarios: ScenariosLike, imt: str) -> Array:
         """ln median of the ergodic fit, at a fitted IMT."""
         scenarios = Scenarios.of(scenarios)
         return self.form.anchor(scenarios, [imt])[0] + self.stationary_fitted(scenarios, imt)
@@ -104,6 +136,13 @@ class GroundMotionModel(Model):
     def terms(self, imt: str, lon: Array, lat: Array) -> dict[str, Term]:
         """Each term that varies with one place (the source's or the site's), at a fitted IMT."""
         raise NotImplementedError
+
+    def points(self, imts: Sequence[str]) -> dict[str, Points]:
+        return fitted_points(self.dataset, [self.residuals[imt] for imt in imts])
+
+    def _facts(self) -> list[str]:
+        counts = len(self.dataset), len(self.dataset.events.id), len(self.dataset.stations.id)
+        return list(map(display.counted, counts, ("record", "event", "station")))
 
     def _predict(
         self, scenarios: Scenarios, imts: tuple[str, ...], sample: int | None, site_term: bool

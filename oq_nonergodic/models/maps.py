@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.spatial.grid import Grid
 
@@ -50,6 +51,8 @@ class Raster:
     sd: str = ""
     support: str = ""
 
+    __repr__ = display.fields_repr
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -62,6 +65,8 @@ class Points:
     records: Array
     term: Array
     term_sd: Array
+
+    __repr__ = display.fields_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,10 @@ class Maps:
     rasters: dict[str, Raster]
     points: dict[str, Points]
     digests: dict[str, str]
+
+    def __repr__(self) -> str:
+        cells = f"{self.grid.columns} × {self.grid.rows} cells of {self.grid.spacing_km:g} km"
+        return display.short_repr(self, cells, display.listed(self.imts), " ".join(self.rasters))
 
     def band(self, name: str, imt: str) -> int:
         return self.imts.index(imt) if self.rasters[name].by_imt else 0

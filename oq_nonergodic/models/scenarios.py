@@ -1,18 +1,22 @@
 """What a model is asked about, and what it answers."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
-from oq_nonergodic.common import mechanisms
+from oq_nonergodic.common import display, mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.limits import BOUNDS
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 T = TypeVar("T")
+TABULATED = ("ln_median", "tau", "phi", "epistemic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +93,16 @@ class Scenarios:
         return compute()
 
 
+class HasColumns(Protocol):
+    """Records, or a data frame."""
+
+    @property
+    def columns(self) -> object: ...
+
+
+ScenariosLike = Scenarios | HasColumns | Mapping[str, object]
+
+
 class RepeatedScenarios(Scenarios):
     """Rows that every branch of a tree asks about. What no draw changes is worked out once."""
 
@@ -121,6 +135,16 @@ class Prediction:
     phi: Array
     epistemic: Array
     epistemic_shared: Array
+
+    def __repr__(self) -> str:
+        scenarios = display.counted(self.ln_median.shape[1], "scenario")
+        return display.short_repr(self, scenarios, display.listed(self.imts))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each scenario and IMT, as `predict` writes them."""
+        count = self.ln_median.shape[1]
+        keys = {"row": np.arange(count).repeat(len(self.imts)), "imt": np.tile(self.imts, count)}
+        return display.frame(keys | {name: getattr(self, name).T.ravel() for name in TABULATED})
 
     @property
     def sigma(self) -> Array:

@@ -18,7 +18,6 @@ from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.maps import Maps, MapScenario, Points, Raster
 from oq_nonergodic.models.msgwr.model import MSGWRModel
 from oq_nonergodic.report import quantities
-from oq_nonergodic.report.points import points_of
 from oq_nonergodic.spatial.grid import Grid
 
 M = TypeVar("M", bound=Model)
@@ -72,7 +71,7 @@ def with_maps(
             "give one made by `fit` or `site-terms`."
         )
     imts = chosen_imts(options.imts, _imts(parts))
-    data_km = _data_km(model, points_of(model, imts))
+    data_km = _data_km(model, model.points(imts))
     grid = _grid(model, data_km, options, most_cells)
     size = grid.rows * grid.columns * _values_per_cell(parts, len(imts))
     limits.check(MAP_VALUES, size, f"A --spacing of {grid.spacing_km:g} km")
@@ -144,7 +143,7 @@ def _outline_km(model: Model, west: float, south: float, east: float, north: flo
 
 def _drawn(model: Model, parts: dict[str, quantities.Part], old: Maps, workers: int | None) -> Maps:
     """Maps laid out like `old`, whose rasters are kept where their part has not changed."""
-    points = points_of(model, old.imts)
+    points = model.points(old.imts)
     inside = old.grid.near(_data_km(model, points), old.margin_km)
     if not inside.any():
         raise InputError(

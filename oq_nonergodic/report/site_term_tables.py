@@ -1,14 +1,10 @@
-"""What kriging found, as text for the terminal and as a table of stations."""
+"""What kriging found, as text for the terminal."""
 
-import os
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
-from oq_nonergodic.common.output import write_csv
-from oq_nonergodic.models.site_terms import SiteTerms
 
 _IMTS_SCREENED = 5
 
@@ -25,22 +21,6 @@ def as_text(summary: dict[str, Any]) -> str:
     if overall["site_columns"]:
         parts.append(f"Prediction reads each site's own {', '.join(overall['site_columns'])}.")
     return "\n\n".join(parts)
-
-
-def write_leave_one_out(site_terms: SiteTerms, path: str | os.PathLike[str]) -> None:
-    """Each station's term beside its prediction from the others (figure 13 of the paper)."""
-    stations = site_terms.stations
-
-    def rows() -> Iterator[list[Any]]:
-        for imt, surface in site_terms.surfaces.items():
-            predicted = surface.values - surface.loo_error
-            numbers = [surface.values, surface.errors, predicted, surface.loo_sd]
-            for row in np.flatnonzero(surface.observed):
-                place = [str(stations.id[row]), stations.lon[row].item(), stations.lat[row].item()]
-                yield [*place, imt, *(column[row].item() for column in numbers)]
-
-    header = ["term_ln", "standard_error_ln", "predicted_ln", "error_sd_ln"]
-    write_csv(path, ["station_id", "lon", "lat", "imt", *header], rows())
 
 
 def _screening(screening: dict[str, Any], imts: list[str]) -> str:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.base import Model
 from oq_nonergodic.models.ground_motion import GroundMotionModel
+from oq_nonergodic.models.map_plots import MapPlots
 from oq_nonergodic.models.maps import Maps
-from oq_nonergodic.report.basemap import Basemap
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,8 @@ class Subject:
         return self.model.maps
 
     @cached_property
-    def basemap(self) -> Basemap:
-        return Basemap(self.model.projection, self.maps.grid)
-
-    def places_km(self, kind: str) -> Array:
-        """Of the `stations` or the `events`."""
-        points = self.maps.points[kind]
-        return self.model.projection.to_km(points.lon, points.lat)
+    def plots(self) -> MapPlots:
+        return MapPlots(self.maps, self.model.projection)
 
     def by_imt(self, key: str) -> dict[str, Any]:
         """One entry of the summary, for each IMT that has it."""

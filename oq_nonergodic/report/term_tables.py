@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.mechanisms import MECHANISMS
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.mixed.levels import path_ends
 from oq_nonergodic.models.mixed.model import MixedModel
 from oq_nonergodic.models.mixed.zones import cell_indices
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +25,20 @@ class TermTable:
     columns: dict[str, Array]
     by_imt: dict[str, tuple[Array, Array, Array]]
 
+    def __repr__(self) -> str:
+        first, levels = next(iter(self.columns.items()))
+        terms = f"{display.counted(len(levels), 'term')} by {first}"
+        return display.short_repr(self, terms, display.listed(list(self.by_imt)))
+
+    def to_frame(self) -> "DataFrame":
+        """The rows of its CSV file."""
+        return display.frame([dict(zip(self.header, row, strict=True)) for row in self.rows()])
+
     @property
     def header(self) -> list[str]:
         return [*self.columns, "imt", "records", "term_ln", "standard_error_ln"]
 
-    def rows(self) -> Iterator[list[Any]]:
+    def rows(self) -> Iterator[list[object]]:
         """A level has a row at each IMT where it has records."""
         described = list(zip(*(values.tolist() for values in self.columns.values()), strict=True))
         for imt, values in self.by_imt.items():

@@ -4,11 +4,17 @@ Equation numbers are those of Sgobba et al. (2024).
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oq_nonergodic.common import display, figures
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 ESTIMATORS = ("matheron", "cressie")
 _LEAST_BINS = 4
@@ -19,7 +25,18 @@ _LEAST_STRUCTURED_SHARE = 0.02
 class Variogram:
     """γ(h) = nugget + partial_sill (1 - exp(-h / range_km)) for h > 0 (equation 2).
 
-    The correlation falls to 5% at three times `range_km`.
+    Parameters
+    ----------
+    nugget, partial_sill : float
+        In ln units squared.
+    range_km : float
+        The correlation falls to 5% at three times this, the "practical range".
+
+    Examples
+    --------
+    >>> from oq_nonergodic import Variogram
+    >>> round(float(Variogram(nugget=0.04, partial_sill=0.1, range_km=20).semivariance(60)), 3)
+    0.135
     """
 
     nugget: float
@@ -39,6 +56,12 @@ class Variogram:
     def semivariance(self, distance_km: Array) -> Array:
         return self.sill - self.covariance(distance_km)
 
+    def plot(self, ax: "Axes | None" = None, max_km: float | None = None) -> "Axes":
+        """The curve out to `max_km` (default: four ranges)."""
+        ax, lag = display.axes(ax), np.linspace(0.0, max_km or 4 * self.range_km, 100)
+        ax.plot(lag, self.semivariance(lag), color=figures.ACCENT)
+        return figures.label_variogram(ax, ax.get_title())
+
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalVariogram:
@@ -47,6 +70,22 @@ class EmpiricalVariogram:
     lag_km: Array
     semivariance: Array
     pairs: Array
+
+    def __repr__(self) -> str:
+        bins, pairs = len(self.pairs), int(self.pairs.sum())
+        return display.short_repr(
+            self, display.counted(bins, "bin"), display.counted(pairs, "pair")
+        )
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each bin."""
+        return display.frame(vars(self))
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """A dot for each bin; `style` is matplotlib's."""
+        ax, style = display.axes(ax), {"marker": "o", "ls": "", "color": figures.MODEL} | style
+        ax.plot(self.lag_km, self.semivariance, **style)
+        return figures.label_variogram(ax, ax.get_title())
 
 
 def empirical_variogram(

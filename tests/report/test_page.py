@@ -16,10 +16,10 @@ from oq_nonergodic.cli.main import main
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.models.base import CorrelationModel
 from oq_nonergodic.models.forms.protocol import BackboneSpec
-from oq_nonergodic.report.basemap import Basemap
 from oq_nonergodic.report.page import write_report
 from oq_nonergodic.report.sections import overview, residuals, scaling
 from oq_nonergodic.report.subject import Subject
+from oq_nonergodic.spatial.basemap import Basemap
 from oq_nonergodic.spatial.grid import Grid
 from oq_nonergodic.spatial.projection import Projection
 from tests import mapped, synthetic

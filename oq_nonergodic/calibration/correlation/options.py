@@ -12,7 +12,29 @@ _MOST_BINS = 200
 
 @dataclass(frozen=True)
 class CorrelationOptions:
-    """The defaults are the paper's: 12 bins of 8 km, and its first weighted least squares."""
+    """The choices of `fit_correlation`. The defaults are those of Sgobba et al. (2023).
+
+    Parameters
+    ----------
+    estimator : {"ols", "wls1", "wls2", "lr", "ml"}
+        Of each IMT's range.
+    shape : {"exponential", "powered"}
+        "powered" fits an exponent too, and fields then use it.
+    detrend : bool
+        Remove each event's inverse-distance trend before estimating the ranges.
+    bin_width_km : float
+        Of the semivariograms.
+    max_distance_km : float, optional
+        Of pairs (default: 12 bins for the ranges, and 200 km for the fields' structures).
+    ranges_km : (float, float), optional
+        Fix the fields' short and long practical ranges, at which a correlation falls to 5%.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import CorrelationOptions
+    >>> CorrelationOptions(bin_width_km=5, max_distance_km=100).bins
+    20
+    """
 
     estimator: str = "wls1"
     shape: str = "exponential"

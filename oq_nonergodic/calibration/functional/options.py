@@ -6,13 +6,28 @@ from oq_nonergodic.common.errors import InputError
 
 # The scales of a PeriodAxis, spelt out so that `--help` need not import the models.
 AXES = ("log-period", "period")
+FOLDS = 9
 
 
 @dataclass(frozen=True)
 class FunctionalOptions:
-    """Each term keeps `components`, or else the fewest that reach `explained_variance`.
+    """The choices of `fit_functional`.
 
-    Pairs of stations further apart than `max_distance_km` stay out of the variograms.
+    Parameters
+    ----------
+    axis : {"log-period", "period"}
+        Of the curves.
+    explained_variance : float
+        Each term keeps the fewest principal components that explain this share.
+    components : int, optional
+        Or it keeps this many.
+    max_distance_km : float, optional
+        Pairs of stations further apart stay out of the variograms (default: 200).
+
+    Examples
+    --------
+    >>> from oq_nonergodic import FunctionalOptions
+    >>> options = FunctionalOptions(explained_variance=0.99)
     """
 
     axis: str = AXES[0]

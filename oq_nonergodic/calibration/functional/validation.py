@@ -11,7 +11,7 @@ import numpy as np
 from oq_nonergodic.calibration.functional import alternatives
 from oq_nonergodic.calibration.functional.alternatives import DRAWS, Method, Trial
 from oq_nonergodic.calibration.functional.fit import Smoothed
-from oq_nonergodic.calibration.functional.options import FunctionalOptions
+from oq_nonergodic.calibration.functional.options import FOLDS, FunctionalOptions
 from oq_nonergodic.calibration.functional.residuals import ResidualCurves
 from oq_nonergodic.calibration.functional.systematic import StationData
 from oq_nonergodic.common.arrays import Array
@@ -77,7 +77,7 @@ class StationValidation:
 def cross_validate_stations(
     residuals: ResidualCurves,
     options: FunctionalOptions,
-    folds: int = 9,
+    folds: int = FOLDS,
     methods: Sequence[str] = tuple(METHODS),
     seed: int = 0,
     workers: int | None = None,

@@ -12,11 +12,28 @@ _CELL_KM = (1.0, 10_000.0)
 
 @dataclass(frozen=True)
 class MixedOptions:
-    """Event and station terms are always fitted; these add to them.
+    """What `fit_mixed` adds to the event and station terms, which are always fitted.
 
-    `zones` is a GeoJSON file or an engine source model, whose polygons get source terms δL2L;
-    `zone_grid_km` uses squares instead. `paths` adds a term δP2P from each zone to each square of
-    `path_cell_km` that holds stations. Site terms are relative to `reference_stations`, if any.
+    Parameters
+    ----------
+    zones : path, optional
+        A GeoJSON file or an engine source model, whose polygons get source terms δL2L.
+    zone_grid_km : float, optional
+        Squares of this side, instead.
+    paths : bool
+        Add a term δP2P from each zone to each square that holds stations.
+    path_cell_km : float
+        The side of those squares.
+    reference_stations : list of str
+        Measure site terms from these reference-rock stations, with no Vs30 scaling.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import MixedOptions, fit_mixed, read_flatfile
+    >>> options = MixedOptions(zone_grid_km=100)
+    >>> model = fit_mixed(read_flatfile("flatfile.csv", "PGA"), options=options, workers=1)
+    >>> list(model.terms("PGA", [13.0], [42.5]))
+    ['source']
     """
 
     zones: str | os.PathLike[str] | None = None

@@ -16,11 +16,26 @@ _PERMUTATIONS = limits.Limit(1_000_000, "permutations", "ask for fewer")
 
 @dataclass(frozen=True)
 class MSGWROptions:
-    """The defaults are the choices of Caramenti et al., except for the criterion.
+    """The choices of `fit_msgwr`. The defaults are those of Caramenti et al., but for `criterion`.
 
-    `bandwidths` are the event's and the site's, in km; without them they are searched for, by
-    `criterion`. `order` is one order, `all`, or None for SEC and ESC; GCV picks among several.
-    `raw` makes the model predict from the unguarded estimates.
+    Parameters
+    ----------
+    event_varying, site_varying : list of str
+        The coefficients of the ITA18 form that vary with the event's place, and with the site's.
+    bandwidths : (float, float), optional
+        Of the event's and the site's kernels, in km (default: searched for).
+    order : str, optional
+        Of estimation, such as "SEC", or "all" (default: SEC and ESC). GCV picks among several.
+    criterion : {"cv", "gcv"}
+        Of the search for bandwidths: cross-validation by event, or generalised.
+    raw : bool
+        Predict from the unguarded estimates, which is not for hazard.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import MSGWROptions
+    >>> MSGWROptions(event_varying=["c3"], bandwidths=(25, 75)).orders
+    ('SEC', 'ESC')
     """
 
     event_varying: tuple[str, ...] = ("c2", "c3")
@@ -54,10 +69,25 @@ class MSGWROptions:
 
 @dataclass(frozen=True)
 class PermutationOptions:
-    """Each entry of `stationary` or `zero` names the coefficients of one joint null hypothesis.
+    """The hypotheses of `permutation_tests`. With none, the paper's whole procedure is run.
 
-    With neither, the paper's whole procedure is run. Stationarity is tested against the model in
-    which `all` coefficients but the intercept vary, or against the declared `model`.
+    Parameters
+    ----------
+    stationary, zero : list
+        Each entry names the coefficients of one joint null hypothesis: that they are all constant
+        in space, or all zero.
+    against : {"all", "model"}
+        The alternative to stationarity: all coefficients but the intercept vary, or the model's.
+    permutations : int
+        For each test.
+    seed : int
+        Of the permutations.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import PermutationOptions
+    >>> PermutationOptions(stationary=["k", ["c2", "c3"]]).stationary
+    (('k',), ('c2', 'c3'))
     """
 
     stationary: tuple[tuple[str, ...], ...] = ()
@@ -68,9 +98,9 @@ class PermutationOptions:
 
     def __post_init__(self) -> None:
         for option in ("stationary", "zero"):
-            groups = tuple(
-                coefficient_names(names, f"--{option}") for names in getattr(self, option)
-            )
+            given = getattr(self, option)
+            given = [given] if isinstance(given, str) else given
+            groups = tuple(coefficient_names(names, f"--{option}") for names in given)
             if not all(groups):
                 raise InputError(f"--{option} names no coefficient: give one or more.")
             object.__setattr__(self, option, groups)

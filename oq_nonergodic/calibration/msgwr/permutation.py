@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from oq_nonergodic.calibration.msgwr.choice import choose_layout
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions, PermutationOptions
 from oq_nonergodic.calibration.stationary import estimable
 from oq_nonergodic.calibration.training import Observations, Training
+from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
+from oq_nonergodic.common.summary import Summary
 from oq_nonergodic.models.forms.ita18 import COEFFICIENTS
 from oq_nonergodic.models.msgwr.cascade import Stage, residuals
 from oq_nonergodic.models.msgwr.layout import CONSTANT, Layout, Network
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # The paper's level, at which single tests pass a coefficient on to a joint one.
 LEVEL = 0.1
@@ -41,10 +46,24 @@ class Outcome:
     p_value: float | None
 
 
+class PermutationResults(Summary):
+    """What `test --json` prints."""
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each IMT and test."""
+        return display.frame(
+            [
+                {"imt": imt} | test | {"coefficients": " ".join(test["coefficients"])}
+                for imt, found in self["imts"].items()
+                for test in found["tests"]
+            ]
+        )
+
+
 def permutation_tests(
     training: Training, model: MSGWROptions, options: PermutationOptions, workers: int | None = None
-) -> dict[str, Any]:
-    """The results as JSON data. All tests share the bandwidths of the model (section 5.1)."""
+) -> PermutationResults:
+    """All tests share the bandwidths of the model (section 5.1)."""
     chosen = [Hypothesis("stationary", names, options.against) for names in options.stationary]
     chosen += [Hypothesis("zero", names, "model") for names in options.zero]
     declared = Layout(model.event_varying, model.site_varying, "", 0.0, 0.0)
@@ -64,12 +83,12 @@ def permutation_tests(
     run(dict.fromkeys(outcomes, chosen or _first_tests(layout, options.against)))
     if not chosen:
         run({imt: _joint_tests(found) for imt, found in outcomes.items()})
-    return {
-        **asdict(layout),
-        "permutations": options.permutations,
-        "seed": options.seed,
-        "imts": {imt: {"tests": list(map(_entry, found))} for imt, found in outcomes.items()},
-    }
+    return PermutationResults(
+        asdict(layout),
+        permutations=options.permutations,
+        seed=options.seed,
+        imts={imt: {"tests": list(map(_entry, found))} for imt, found in outcomes.items()},
+    )
 
 
 def _entry(outcome: Outcome) -> dict[str, Any]:

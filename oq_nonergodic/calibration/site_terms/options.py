@@ -11,10 +11,31 @@ _MOST_BINS = 1000
 
 @dataclass(frozen=True)
 class KrigingOptions:
-    """`drift` and `variogram` are chosen from the data unless they are given.
+    """The choices of `krige_site_terms`.
 
-    `variogram_fit` is `likelihood`, or the estimator whose `bins` (width and last lag, in km)
-    are fitted by least squares. Stations with `min_records` or more are scored.
+    Parameters
+    ----------
+    drift : str, optional
+        Such as "constant" or "coordinates + vs30" (default: chosen by leave-one-out).
+    variogram : Variogram, optional
+        In ln units squared and km (default: fitted).
+    variogram_fit : {"likelihood", "matheron", "cressie"}
+        Restricted likelihood, or least squares on that estimator's bins.
+    bins : (float, float), optional
+        Their width and the last lag, in km.
+    measurement_error : bool
+        False takes the terms as exact.
+    min_records : int
+        Stations with this many records or more are scored.
+    vs30_drift : str, optional
+        The drift of the Vs30 map (default: chosen).
+    vs30_from : {"map", "sites"}, optional
+        Where a site's Vs30 comes from.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import KrigingOptions, Variogram
+    >>> options = KrigingOptions(drift="constant", variogram=Variogram(0.04, 0.1, range_km=20))
     """
 
     drift: str | None = None

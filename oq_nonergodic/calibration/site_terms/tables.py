@@ -11,7 +11,7 @@ from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.cells import MISSING_WORDS, key
-from oq_nonergodic.flatfile.table import Table, read_table
+from oq_nonergodic.flatfile.table import Table, TableLike, read_table
 from oq_nonergodic.models.site_terms.drift import VS30
 from oq_nonergodic.models.site_terms.model import Reference
 
@@ -31,11 +31,13 @@ _Stated = tuple[Array, Array | None, Array]
 
 
 def read_terms(
-    path: str | os.PathLike[str], reference: Reference, units: str = "ln", shrunk: bool = False
+    source: TableLike, reference: Reference, units: str = "ln", shrunk: bool = False
 ) -> StationTerms:
     """A row per station and a column per IMT, or the row per station and IMT of `terms`."""
-    table = read_table(path, ("PGA", *_ID, *_RECORDS, *_LONG_FORM))
+    table = read_table(source, ("PGA", *_ID, *_RECORDS, *_LONG_FORM))
     origin = {"name": os.path.basename(table.name), "sha256": table.sha256, "rows": len(table)}
+    if units not in ("ln", "log10"):
+        raise InputError(f"--units is '{units}': write ln or log10.")
     scale = np.log(10) if units == "log10" else 1.0
     if "imt" in table and "term_ln" in table:
         if units != "ln":
@@ -54,9 +56,9 @@ def read_terms(
     return StationTerms(table.name, ids, *read_places(table), terms, columns, reference, origin)
 
 
-def with_columns(stations: StationTerms, path: str | os.PathLike[str]) -> StationTerms:
+def with_columns(stations: StationTerms, source: TableLike) -> StationTerms:
     """With the columns of another table, joined by station id, in place of any namesakes."""
-    table = read_table(path, _ID, limits.STATIONS)
+    table = read_table(source, _ID, limits.STATIONS)
     row_of: dict[str, int] = {}
     for row, name in enumerate(table.text(*_ID)):
         if row_of.setdefault(name, row) != row:

@@ -8,13 +8,13 @@ import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from oq_nonergodic.calibration.site_terms.tables import LAT, LON, read_column, read_places
 from oq_nonergodic.calibration.site_terms.terms import ROCK_VS30
-from oq_nonergodic.common import limits
+from oq_nonergodic.common import display, limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.output import as_text, atomic_path
@@ -23,6 +23,9 @@ from oq_nonergodic.flatfile.table import Table
 from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.models.site_terms.drift import VS30
 from oq_nonergodic.models.site_terms.model import Reference
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 AMPLIFICATION_FILE, SITE_FILE = "amplification.csv", "site_model.csv"
 SITE_VALUES = limits.Limit(50_000_000, "values (sites × IMTs)", "use fewer sites, or --imt")
@@ -59,6 +62,17 @@ class Amplification:
     sigma: Array
     code: Array
     sites: dict[str, Array]
+    job_lines: str = ""
+
+    def __repr__(self) -> str:
+        counts = display.counted(len(self.code), "site"), display.counted(len(self.sigma), "code")
+        return display.short_repr(self, *counts, display.listed(self.imts))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each site and IMT."""
+        places = {name: self.sites[name].repeat(len(self.imts)) for name in ("lon", "lat")}
+        values = {name: getattr(self, name)[self.code].ravel() for name in ("ln_factor", "sigma")}
+        return display.frame(places | {"imt": np.tile(self.imts, len(self.code))} | values)
 
 
 def amplify(terms: SiteTerms, table: Table, imts: Sequence[str], step: float) -> Amplification:

@@ -2,16 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oq_nonergodic.common import display, figures
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.imts import interpolate
+from oq_nonergodic.common.imts import chosen, interpolate
 from oq_nonergodic.models.correlation.structures import Structure, covariance, interpolated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 # The keys of `Model.correlations`.
 TOTAL, ALEATORY, GSIM, USER = "total", "aleatory", "gsim", "user"
+_PLOTTED_KM = 150.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,8 @@ class Variograms:
     event_id: Array
     by_event: Array
     pairs_by_event: Array
+
+    __repr__ = display.fields_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,8 @@ class Ranges:
     mean_km: Array
     mean_error_km: Array
     spread_km: Array
+
+    __repr__ = display.fields_repr
 
     def summary(self, row: int) -> dict[str, Any]:
         return {
@@ -87,6 +97,25 @@ class Correlation:
     variograms: Variograms | None = None
     ranges: Ranges | None = None
     key: str = USER
+
+    def __repr__(self) -> str:
+        return display.short_repr(self, f"of {self.residual}", display.listed(self.imts))
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each IMT, as `correlate` prints. Its `range_km` is a practical range."""
+        return display.frame(
+            [{"imt": imt} | self._imt_summary(i) for i, imt in enumerate(self.imts)]
+        )
+
+    def plot(self, ax: "Axes | None" = None, imt: str | None = None) -> "Axes":
+        """The pooled semivariogram at an IMT (default: the first), and the curve of its fields."""
+        imt, found = chosen(imt, self.imts), self.variograms
+        ax = display.axes(ax)
+        if found:
+            ax.plot(found.lag_km, found.pooled[self.imts.index(imt)], "o", color=figures.MODEL)
+        lag = np.linspace(1e-6, np.nanmax(found.lag_km) if found else _PLOTTED_KM, 200)
+        ax.plot(lag, self.semivariance(imt, lag), color=figures.ACCENT)
+        return figures.label_variogram(ax, imt, "Semivariance")
 
     def structures_at(self, imts: Sequence[str]) -> tuple[Structure, ...]:
         return tuple(

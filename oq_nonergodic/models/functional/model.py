@@ -2,14 +2,20 @@
 
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.figures import COLOURS
 from oq_nonergodic.models.functional.axis import PeriodAxis
 from oq_nonergodic.models.functional.terms import CurveField, SourceZone, SystematicTerm
 from oq_nonergodic.spatial.variogram import EmpiricalVariogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,26 @@ class FunctionalModel:
     trace_variograms: dict[str, EmpiricalVariogram]
     zone: SourceZone | None = None
     validation: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        stations = display.counted(len(self.systematic.stations), "station")
+        zone = f"zone {self.zone.name}" if self.zone else ""
+        relative = f"relative to {self.reference}"
+        return display.short_repr(self, display.listed(self.imts), stations, zone, relative)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each IMT, with each term's mean and deviation in ln units."""
+        by_imt = self.summary()["imts"]
+        return display.frame([{"imt": imt} | row["functional"] for imt, row in by_imt.items()])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The trace-semivariogram of each term."""
+        ax = display.axes(ax)
+        for (name, found), colour in zip(self.trace_variograms.items(), COLOURS, strict=False):
+            found.plot(ax, ls="-", color=colour, label=name)
+        ax.set_title("Trace-semivariograms")
+        ax.legend()
+        return ax
 
     @cached_property
     def axis(self) -> PeriodAxis:

@@ -7,15 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from oq_nonergodic.common import display
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.common.summary import Summary
 from oq_nonergodic.models.site_terms.drift import VS30, Covariates, Proxy, proxies_of
 from oq_nonergodic.models.site_terms.surface import Estimate, Surface
 from oq_nonergodic.spatial.projection import Projection
 
 if TYPE_CHECKING:
-    from oq_nonergodic.models.site_terms.predictor import Predictor
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+    from oq_nonergodic.models.site_terms.predictor import SurfacePredictor
 
 _KEPT_BYTES = 2**29
 _FAR_KM = 1e6
@@ -71,6 +76,11 @@ class SiteTerms:
     vs30: Surface | None = None
     vs30_from_sites: bool = False
     findings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        stations = display.counted(len(self.stations.id), "station")
+        relative = f"relative to {self.reference.describe()}"
+        return display.short_repr(self, display.listed(self.imts), stations, relative)
 
     @property
     def imts(self) -> tuple[str, ...]:
@@ -138,12 +148,40 @@ class SiteTerms:
         """The ergodic site-to-site deviation that these terms replace."""
         return imt_names.interpolate(imt, {name: s.phi_s2s for name, s in self.surfaces.items()})
 
-    def summary(self) -> dict[str, Any]:
+    def leave_one_out(self) -> dict[str, Array]:
+        """Columns with each station's term at each IMT, and its prediction from the others."""
+        stations, parts = self.stations, []
+        for imt, surface in self.surfaces.items():
+            columns = {
+                "station_id": stations.id,
+                "lon": stations.lon,
+                "lat": stations.lat,
+                "imt": np.full(len(stations.id), imt),
+                "term_ln": surface.values,
+                "standard_error_ln": surface.errors,
+                "predicted_ln": surface.values - surface.loo_error,
+                "error_sd_ln": surface.loo_sd,
+            }
+            parts.append({name: values[surface.observed] for name, values in columns.items()})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def to_frame(self) -> "DataFrame":
+        """`leave_one_out()`, the table that `--loo-file` writes."""
+        return display.frame(self.leave_one_out())
+
+    def plot(self, ax: "Axes | None" = None, imt: str | None = None) -> "Axes":
+        """The semivariogram at a kriged IMT (default: the first), with the model used."""
+        imt = imt_names.chosen(imt, self.imts)
+        return self.surfaces[imt].plot(ax, imt)
+
+    def summary(self) -> Summary:
+        """What `site-terms --json` prints."""
+
         def entry(surface: Surface, scores: dict[str, Any]) -> dict[str, Any]:
             return {"drift": surface.drift, **scores, "variogram": asdict(surface.variogram)}
 
         scores = self.findings["scores"]
-        return {
+        summary = {
             "imts": {
                 imt: {
                     "site_terms": entry(surface, scores[imt])
@@ -159,6 +197,7 @@ class SiteTerms:
                 "vs30": entry(self.vs30, scores[VS30]) if self.vs30 else None,
             },
         }
+        return Summary(summary)
 
     @cached_property
     def station_covariates(self) -> Covariates:
@@ -209,19 +248,21 @@ class SiteTerms:
         return (min(ranges) * max(ranges) ** 2) ** (1 / 3) if ranges else None
 
     @cached_property
-    def _predictors(self) -> dict[str, "Predictor"]:
+    def _predictors(self) -> dict[str, "SurfacePredictor"]:
         return {}
 
-    def _predictor(self, name: str) -> "Predictor":
+    def _predictor(self, name: str) -> "SurfacePredictor":
         """Each holds a stations × stations factor, so only as many are kept as fit a budget."""
-        from oq_nonergodic.models.site_terms.predictor import Predictor
+        from oq_nonergodic.models.site_terms.predictor import SurfacePredictor
 
         if name in self._predictors:
             return self._predictors[name]
         if name == VS30 and self.vs30:
-            predictor = Predictor(self.vs30, self._as_measured)
+            predictor = SurfacePredictor(self.vs30, self._as_measured)
         else:
-            predictor = Predictor(self.surfaces[name], self.station_covariates, self._typical_km)
+            predictor = SurfacePredictor(
+                self.surfaces[name], self.station_covariates, self._typical_km
+            )
         if sum(kept.kriging.nbytes for kept in self._predictors.values()) < _KEPT_BYTES:
             self._predictors[name] = predictor
         return predictor

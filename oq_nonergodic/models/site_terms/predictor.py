@@ -20,7 +20,7 @@ _NUGGET_WIDTH_KM = 0.1
 _STREAM = 0x5325
 
 
-class Predictor:
+class SurfacePredictor:
     """Surfaces with the same `typical_km` are drawn from the same waves."""
 
     def __init__(

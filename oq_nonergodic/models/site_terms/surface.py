@@ -1,11 +1,16 @@
 """One kriged quantity: δS2S at one IMT, or ln Vs30."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.display import fields_repr
 from oq_nonergodic.spatial.variogram import EmpiricalVariogram, Variogram
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +33,17 @@ class Surface:
     loo_error: Array
     loo_sd: Array
 
+    __repr__ = fields_repr
+
     @property
     def observed(self) -> Array:
         return np.isfinite(self.values)
+
+    def plot(self, ax: "Axes | None" = None, title: str = "") -> "Axes":
+        """The semivariogram about the drift, less measurement error, and the model used."""
+        ax = self.variogram.plot(self.empirical.plot(ax), self.empirical.lag_km.max(initial=1.0))
+        ax.set_title(title)
+        return ax
 
 
 @dataclass(frozen=True, eq=False)

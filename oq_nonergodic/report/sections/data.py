@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from oq_nonergodic.common.imts import describe
-from oq_nonergodic.report.basemap import Basemap
 from oq_nonergodic.report.markup import Html, facts, folded, table, tag
 from oq_nonergodic.report.plotting import ACCENT, MODEL, PeriodAxis, log_scale, panels, shown
 from oq_nonergodic.report.subject import Subject
+from oq_nonergodic.spatial.basemap import Basemap
 from oq_nonergodic.spatial.grid import Grid
 
 _MOST_LISTED = 5000
@@ -83,7 +83,7 @@ def _with_error(value: float, sd: float) -> str | None:
 
 
 def _draw_network(axes: Axes, subject: Subject) -> None:
-    stations, events = subject.places_km("stations"), subject.places_km("events")
+    stations, events = subject.plots.places_km("stations"), subject.plots.places_km("events")
     # Not the maps' own extent, which may be a part of the region.
     around = Grid.around(np.concatenate([stations, events]), 1.0, margin_km=30.0)
     Basemap(subject.model.projection, around).draw(axes)

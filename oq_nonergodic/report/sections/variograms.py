@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from oq_nonergodic.models.correlation import Correlation
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.report.markup import Html, facts, folded, table_of, tag
-from oq_nonergodic.report.plotting import ACCENT, ERGODIC, MODEL, panels, shown
+from oq_nonergodic.report.plotting import ERGODIC, MODEL, panels, shown
 from oq_nonergodic.report.subject import Subject
 from oq_nonergodic.spatial.variogram import default_edges, empirical_variogram
 
@@ -41,7 +40,7 @@ def _shown(subject: Subject, fitted: tuple[str, ...]) -> list[str]:
 
 
 def _of_residuals(subject: Subject) -> Html:
-    model, stations_km = subject.fitted, subject.places_km("stations")
+    model, stations_km = subject.fitted, subject.plots.places_km("stations")
     edges = default_edges(stations_km)
     edges *= min(1.0, _LONGEST_LAG_KM / edges[-1])
     imts = _shown(subject, model.imts)
@@ -55,8 +54,8 @@ def _of_residuals(subject: Subject) -> Html:
         ]
         for values, colour, label in compared:
             found = empirical_variogram(stations_km[station], values, edges, groups=event)
-            panel.plot(found.lag_km, found.semivariance, "o-", color=colour, lw=0.8, label=label)
-        _label(panel, imt, "Semivariance (ln²)")
+            found.plot(panel, ls="-", color=colour, lw=0.8, label=label)
+        panel.set_title(imt)
     axes[0].legend()
     return shown(
         figure,
@@ -70,11 +69,7 @@ def _of_site_terms(terms: SiteTerms, imts: list[str]) -> Html:
     surfaces |= {"ln Vs30": terms.vs30} if terms.vs30 else {}
     figure, axes = panels(len(surfaces), 4 if len(surfaces) == 4 else 3, 2.6)
     for panel, (name, surface) in zip(axes, surfaces.items(), strict=True):
-        found = surface.empirical
-        lag = np.linspace(1e-6, found.lag_km.max(initial=1.0), 100)
-        panel.plot(found.lag_km, found.semivariance, "o", color=MODEL)
-        panel.plot(lag, surface.variogram.semivariance(lag), color=ACCENT)
-        _label(panel, name, "Semivariance (ln²)")
+        surface.plot(panel, name)
     return shown(
         figure,
         "Semivariograms of the site terms about their drift, less measurement error, with the "
@@ -93,13 +88,8 @@ def _site_term_tables(subject: Subject) -> Iterator[Html]:
 
 def _of_correlation(correlation: Correlation, imts: list[str]) -> Html:
     figure, axes = panels(len(imts) + 1, 4, 2.6)
-    found = correlation.variograms
-    lag = np.linspace(1e-6, np.nanmax(found.lag_km) if found else _LONGEST_LAG_KM, 200)
     for panel, imt in zip(axes, imts, strict=False):
-        if found:
-            panel.plot(found.lag_km, found.pooled[correlation.imts.index(imt)], "o", color=MODEL)
-        panel.plot(lag, correlation.semivariance(imt, lag), color=ACCENT)
-        _label(panel, imt, "Semivariance")
+        correlation.plot(panel, imt)
     _matrix(axes[-1], correlation)
     return shown(
         figure,
@@ -119,8 +109,3 @@ def _matrix(axes: Axes, correlation: Correlation) -> None:
     axes.set_title("Between IMTs")
     axes.grid(False)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
-
-
-def _label(axes: Axes, title: str, quantity: str) -> None:
-    top = 1.1 * axes.get_ylim()[1]
-    axes.set(title=title, xlabel="Separation (km)", ylabel=quantity, xlim=(0, None), ylim=(0, top))

@@ -20,6 +20,8 @@ _SAMPLES = 41
 
 
 class Basemap:
+    """What is drawn over every map of one grid."""
+
     def __init__(self, projection: Projection, grid: Grid) -> None:
         self.extent = west, east, south, north = grid.extent_km
         self.aspect = (north - south) / (east - west)

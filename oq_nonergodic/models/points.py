@@ -5,21 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.base import Model
-from oq_nonergodic.models.ground_motion import GroundMotionModel
+from oq_nonergodic.models.dataset import Dataset, Residuals
 from oq_nonergodic.models.maps import UNCOUNTED, Points
 from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.models.site_terms.drift import VS30
 
 
-def points_of(model: Model, imts: Sequence[str]) -> dict[str, Points]:
-    if isinstance(model, GroundMotionModel):
-        return _of_dataset(model, imts)
-    return {"stations": _of_site_terms(model.site_terms, imts)} if model.site_terms else {}
-
-
-def _of_dataset(model: GroundMotionModel, imts: Sequence[str]) -> dict[str, Points]:
-    dataset, fits = model.dataset, [model.residuals[imt] for imt in imts]
+def fitted_points(dataset: Dataset, fits: Sequence[Residuals]) -> dict[str, Points]:
+    """Stations and events, with a row for each of `fits`."""
     stations, events = dataset.stations, dataset.events
     return {
         "stations": Points(
@@ -43,7 +36,8 @@ def _of_dataset(model: GroundMotionModel, imts: Sequence[str]) -> dict[str, Poin
     }
 
 
-def _of_site_terms(terms: SiteTerms, imts: Sequence[str]) -> Points:
+def kriged_points(terms: SiteTerms, imts: Sequence[str]) -> Points:
+    """The stations whose terms were kriged."""
     stations, surfaces = terms.stations, [terms.surfaces[imt] for imt in imts]
     vs30 = terms.proxies.get(VS30)
     return Points(
