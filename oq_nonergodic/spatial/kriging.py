@@ -3,6 +3,9 @@
 This solves equations 3 and 5 of Sgobba et al. (2024) in their covariance form, by one Cholesky
 factor. The nugget is real variation from site to site, so it is part of what is predicted;
 measurement error is not.
+
+GSTools gives the same means, but maps many times more slowly (benchmarks/site_term_map.py), and
+would need a new system for each station left out.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Semivariograms: binned estimates and the exponential model, on GSTools.
+"""The semivariogram of one variable: GSTools' binned estimates, and the exponential model.
 
 Equation numbers are those of Sgobba et al. (2024).
 """
@@ -89,39 +89,18 @@ class EmpiricalVariogram:
 
 
 def empirical_variogram(
-    points_km: Array,
-    values: Array,
-    edges_km: Array,
-    estimator: str = "matheron",
-    groups: Array | None = None,
+    points_km: Array, values: Array, edges_km: Array, estimator: str = "matheron"
 ) -> EmpiricalVariogram:
     """Half the mean squared difference by distance (equation 1, with its missing ½).
 
-    `cressie` is the robust estimator of Cressie and Hawkins. NaN values are left out. With
-    `groups`, such as each record's earthquake, only pairs within a group are pooled.
+    `cressie` is the robust estimator of Cressie and Hawkins.
     """
     import gstools
 
-    if estimator not in ESTIMATORS:
-        raise InputError(f"'{estimator}' is not an estimator: choose {' or '.join(ESTIMATORS)}.")
-    values, edges = np.asarray(values, float), np.asarray(edges_km, float)
-    known = np.flatnonzero(np.isfinite(values))
-    labels = np.zeros(len(known)) if groups is None else np.asarray(groups)[known]
-    robust = estimator == "cressie"
-    total, pairs = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1, int)
-    for label in np.unique(labels):
-        rows = known[labels == label]
-        if len(rows) > 1:
-            _, gamma, count = gstools.vario_estimate(
-                points_km[rows].T, values[rows], edges, estimator=estimator, return_counts=True
-            )
-            # What pools is the mean over pairs, which for Cressie is of |difference|^½.
-            total += count * ((gamma * _cressie_divisor(count)) ** 0.25 if robust else gamma)
-            pairs += count
-    filled = pairs > 0
-    mean = total[filled] / pairs[filled]
-    gamma = mean**4 / _cressie_divisor(pairs[filled]) if robust else mean
-    return EmpiricalVariogram((edges[:-1] + edges[1:])[filled] / 2, gamma, pairs[filled])
+    lag_km, semivariance, pairs = gstools.vario_estimate(
+        points_km.T, values, edges_km, estimator=estimator, return_counts=True
+    )
+    return EmpiricalVariogram(lag_km[pairs > 0], semivariance[pairs > 0], pairs[pairs > 0])
 
 
 def default_edges(points_km: Array, bins: int = 15) -> Array:
@@ -150,7 +129,7 @@ def fit_variogram(empirical: EmpiricalVariogram) -> Variogram:
     root_weights = np.sqrt(empirical.pairs) / empirical.lag_km
 
     # The two variances enter linearly, so a search over the range alone finds the global best,
-    # where a general curve fit depends on its starting point.
+    # where GSTools' general curve fit depends on its starting point.
     def solve(ln_range: float) -> tuple[Array, float]:
         rise = -np.expm1(-empirical.lag_km / np.exp(ln_range))
         design = np.column_stack([root_weights, root_weights * rise])
@@ -166,8 +145,3 @@ def fit_variogram(empirical: EmpiricalVariogram) -> Variogram:
     fitted = Variogram(float(nugget), float(partial_sill), float(np.exp(ln_range)))
     rise = np.ptp(fitted.semivariance(empirical.lag_km))
     return fitted if rise > _LEAST_STRUCTURED_SHARE * flat.nugget else flat
-
-
-def _cressie_divisor(pairs: Array) -> Array:
-    pairs = np.maximum(pairs, 1)
-    return 0.457 + 0.494 / pairs + 0.045 / pairs**2

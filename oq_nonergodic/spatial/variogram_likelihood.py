@@ -1,4 +1,7 @@
-"""The variogram by restricted maximum likelihood, which weighs each station by its error."""
+"""The variogram by restricted maximum likelihood, which weighs each station by its error.
+
+GSTools fits variograms to bins only.
+"""
 
 from dataclasses import replace
 

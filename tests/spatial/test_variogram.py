@@ -15,14 +15,13 @@ LAGS = EDGES[1:] - 5
 
 
 @pytest.mark.parametrize("estimator", ["matheron", "cressie"])
-def test_pairs_within_groups_pool_as_the_formula_says(estimator):
+def test_each_estimator_follows_its_formula(estimator):
     rng = np.random.default_rng(0)
     points, values = rng.uniform(0, 100, (90, 2)), rng.normal(size=90)
-    groups = rng.integers(0, 3, 90)
     values[:4] = np.nan
     i, j = np.triu_indices(90, 1)
     difference = np.abs(values[i] - values[j])
-    usable = (groups[i] == groups[j]) & np.isfinite(difference)
+    usable = np.isfinite(difference)
     bins = np.linalg.norm(points[i] - points[j], axis=1) // 10
     by_bin = [difference[usable & (bins == number)] for number in range(10)]
     expected = [
@@ -31,7 +30,7 @@ def test_pairs_within_groups_pool_as_the_formula_says(estimator):
         else np.mean(d**0.5) ** 4 / 2 / (0.457 + 0.494 / len(d) + 0.045 / len(d) ** 2)
         for d in by_bin
     ]
-    found = empirical_variogram(points, values, EDGES, estimator, groups)
+    found = empirical_variogram(points, values, EDGES, estimator)
     assert found.pairs.tolist() == [len(d) for d in by_bin]
     np.testing.assert_allclose(found.semivariance, expected, rtol=1e-12)
 

@@ -90,7 +90,7 @@ def sample_correlation(values: Array) -> Array:
 def cross_variogram(
     values: Array, pairs: Array, distance_km: Array, max_distance_km: float
 ) -> CrossVariogram:
-    """Equation 5 for every two variables, in bins that widen with distance."""
+    """Equation 5 for every two variables, in widening bins. GSTools has no cross-variogram."""
     edges = np.geomspace(_FIRST_EDGE_KM, max_distance_km, _BINS)[:-1]
     position = np.searchsorted(edges, distance_km)
     bins = []

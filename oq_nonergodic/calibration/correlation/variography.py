@@ -18,7 +18,10 @@ _EXPONENT_STEPS = 81
 
 
 def semivariograms(residuals: EventResiduals, bin_width_km: float, bins: int) -> Variograms:
-    """Equation 5, for each event and for all events' pairs together."""
+    """Equation 5, for each event and for all events' pairs together.
+
+    GSTools would take one call for each event and IMT, where this finds the pairs once.
+    """
     pairs, distance = close_pairs(residuals.points_km, residuals.event, bin_width_km * bins)
     position = np.minimum(distance // bin_width_km, bins - 1).astype(int)
     cell, shape = residuals.event[pairs[:, 0]] * bins + position, (len(residuals.event_id), bins)

@@ -13,9 +13,9 @@ from oq_nonergodic.calibration.correlation.coregionalisation import (
 from oq_nonergodic.calibration.functional.components import principal_components, scores_of
 from oq_nonergodic.calibration.functional.options import FunctionalOptions
 from oq_nonergodic.calibration.functional.overlap import Overlap
-from oq_nonergodic.calibration.functional.trace_variogram import separate_pairs, whiteness_p_value
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.functional.terms import CurveField
+from oq_nonergodic.spatial.pooled_variogram import separate_pairs, whiteness_p_value
 
 SIGNIFICANCE = 0.05
 _NEGLIGIBLE = 1e-6

@@ -17,13 +17,13 @@ from oq_nonergodic.calibration.functional.systematic import (
     fit_systematic,
     variogram_edges,
 )
-from oq_nonergodic.calibration.functional.trace_variogram import separate_pairs, trace_variogram
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.models.correlation.structures import as_correlation, kernel
 from oq_nonergodic.models.functional import FunctionalModel
 from oq_nonergodic.models.functional.axis import PeriodAxis
 from oq_nonergodic.models.functional.terms import CurveField
+from oq_nonergodic.spatial.pooled_variogram import pooled_variogram, separate_pairs
 from oq_nonergodic.spatial.variogram import EmpiricalVariogram
 
 
@@ -124,4 +124,4 @@ class Smoothed:
 
 def _trace(data: PlacedCurves) -> EmpiricalVariogram:
     edges = variogram_edges(data.max_distance_km)
-    return trace_variogram(data.points_km, data.curves, data.weights, edges, data.groups)
+    return pooled_variogram(data.points_km, data.curves, data.weights, edges, data.groups)

@@ -10,11 +10,11 @@ from oq_nonergodic.calibration.functional.curve_field import SIGNIFICANCE, Place
 from oq_nonergodic.calibration.functional.options import FunctionalOptions
 from oq_nonergodic.calibration.functional.residuals import WELL_RECORDED
 from oq_nonergodic.calibration.functional.smoothing import patterns
-from oq_nonergodic.calibration.functional.trace_variogram import trace_variogram, whiteness_p_value
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.correlation.structures import nearest_semidefinite
 from oq_nonergodic.models.functional.terms import CurveField, StationCurves, SystematicTerm
 from oq_nonergodic.spatial.places import distances
+from oq_nonergodic.spatial.pooled_variogram import pooled_variogram, whiteness_p_value
 from oq_nonergodic.spatial.variogram import Variogram, fit_variogram
 
 # The least share of the curves' variance that is taken for signal rather than estimation error.
@@ -105,7 +105,7 @@ def _kriged_remainder(
     ):
         return Variogram(float(lost), 0.0, 1.0), kriged
     variogram = fit_variogram(
-        trace_variogram(points, curves, placed.weights, variogram_edges(reach))
+        pooled_variogram(points, curves, placed.weights, variogram_edges(reach))
     )
     nugget = max(variogram.nugget, _LEAST_NUGGET * variogram.sill)
     among = variogram.covariance(distances(points, points)) + nugget * np.eye(len(points))

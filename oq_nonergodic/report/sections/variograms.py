@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from oq_nonergodic.models.correlation import Correlation
@@ -11,7 +12,8 @@ from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.report.markup import Html, facts, folded, table_of, tag
 from oq_nonergodic.report.plotting import ERGODIC, MODEL, panels, shown
 from oq_nonergodic.report.subject import Subject
-from oq_nonergodic.spatial.variogram import default_edges, empirical_variogram
+from oq_nonergodic.spatial.pooled_variogram import pooled_variogram
+from oq_nonergodic.spatial.variogram import default_edges
 
 _LONGEST_LAG_KM = 150.0
 
@@ -48,12 +50,13 @@ def _of_residuals(subject: Subject) -> Html:
     for panel, imt in zip(axes, imts, strict=True):
         fit = model.residuals[imt]
         event, station = model.dataset.event[fit.records], model.dataset.station[fit.records]
+        places_km = stations_km[station]
         compared = [
             (fit.stationary, ERGODIC, "ergodic fit"),
             (fit.within_event(model.dataset), MODEL, "model"),
         ]
         for values, colour, label in compared:
-            found = empirical_variogram(stations_km[station], values, edges, groups=event)
+            found = pooled_variogram(places_km, values[:, None], np.ones(1), edges, event)
             found.plot(panel, ls="-", color=colour, lw=0.8, label=label)
         panel.set_title(imt)
     axes[0].legend()

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import gstools
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
@@ -11,7 +12,6 @@ from oq_nonergodic.calibration.correlation.residuals import EventResiduals, cent
 from oq_nonergodic.calibration.correlation.variography import least_squares, semivariograms
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.flatfile.residual_table import ResidualTable
-from oq_nonergodic.spatial.variogram import empirical_variogram
 from tests import fields
 
 ONE = np.ones((1, 1))
@@ -103,12 +103,15 @@ def test_a_powered_exponential_is_recovered_and_used_for_fields(estimator):
 
 def test_semivariograms_match_gstools(exponential):
     ours, edges = semivariograms(exponential, 8.0, 12), np.arange(13) * 8.0
-    points, values, event = exponential.points_km, exponential.within[:, 0], exponential.event
-    pooled = empirical_variogram(points, values, edges, groups=event)
-    assert ours.pooled[0] == pytest.approx(pooled.semivariance)
-    assert (ours.pairs[0] == pooled.pairs).all()
-    one = empirical_variogram(points[event == 3], values[event == 3], edges)
-    assert ours.by_event[0, 3] == pytest.approx(one.semivariance, rel=1e-6)
+    points, values = exponential.points_km, exponential.within[:, 0]
+    each = [
+        gstools.vario_estimate(points[rows].T, values[rows], edges, return_counts=True)[1:]
+        for rows in exponential.event_rows
+    ]
+    semivariance, pairs = np.swapaxes(each, 0, 1)
+    assert (ours.pairs_by_event[0] == pairs).all()
+    assert np.nan_to_num(ours.by_event[0]) == pytest.approx(semivariance, rel=1e-6)
+    assert ours.pooled[0] == pytest.approx(np.average(semivariance, 0, pairs))
 
 
 def test_least_squares_match_a_general_curve_fit():

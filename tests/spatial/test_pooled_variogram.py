@@ -3,16 +3,16 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from oq_nonergodic.calibration.functional.trace_variogram import trace_variogram, whiteness_p_value
+from oq_nonergodic.spatial.pooled_variogram import pooled_variogram, whiteness_p_value
 from tests import spectra
 
 
-def test_the_trace_variogram_is_the_literal_sum_over_pairs_of_one_group():
+def test_it_is_the_literal_sum_over_pairs_of_one_group():
     rng = np.random.default_rng(0)
     points, curves = rng.uniform(0, 50, (40, 2)), rng.standard_normal((40, 3))
     curves[::3, 2] = np.nan
     groups, weights = np.arange(40) % 2, np.array([0.5, 0.3, 0.2])
-    found = trace_variogram(points, curves, weights, np.array([0.0, 15, 30]), groups)
+    found = pooled_variogram(points, curves, weights, np.array([0.0, 15, 30]), groups)
 
     for k, low in enumerate((0, 15)):
         squares = [

@@ -1,12 +1,13 @@
-"""The trace-semivariogram of curves, ½ E‖f − g‖²: Menafoglio et al. (2020), equation 6.
+"""Semivariograms pooled over groups, such as earthquakes, and over the columns of curves.
 
-Each period's semivariance comes from the pairs that both reach it, and `weights` average over
-the periods. With `groups`, such as earthquakes, only pairs within a group count.
+Of curves it is the trace-semivariogram ½ E‖f − g‖²: Menafoglio et al. (2020), equation 6. Each
+period's semivariance comes from the pairs that both reach it, and `weights` average over the
+periods. With `groups`, only pairs within a group count. GSTools has neither, and would visit
+every pair of a group where a tree finds the close ones.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy.sparse import csr_array
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.spatial.places import SAME_PLACE_KM, close_pairs
@@ -16,9 +17,10 @@ _PERMUTATIONS = 199
 _NEAR_SHARE = 0.1
 
 
-def trace_variogram(
+def pooled_variogram(
     points_km: Array, curves: Array, weights: Array, edges_km: Array, groups: Array | None = None
 ) -> EmpiricalVariogram:
+    """`curves` is rows × periods, with NaN where one has no value."""
     pairs, distance = separate_pairs(points_km, groups, edges_km[-1])
     bins = np.searchsorted(edges_km[1:-1], distance, "right")
     filled, counts = np.unique(bins, return_counts=True)
@@ -57,14 +59,12 @@ def separate_pairs(points_km: Array, groups: Array | None, within_km: float) -> 
     return pairs[distance > SAME_PLACE_KM], distance[distance > SAME_PLACE_KM]
 
 
-def _links(pairs: Array, size: int) -> Any:
-    from scipy.sparse import csr_array
-
+def _links(pairs: Array, size: int) -> csr_array:
     one_way = csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(size, size))
     return one_way + one_way.T
 
 
-def _semivariance(links: Any, curves: Array, weights: Array) -> float:
+def _semivariance(links: csr_array, curves: Array, weights: Array) -> float:
     observed = np.isfinite(curves)
     values = np.where(observed, curves, 0.0)
     partners = links @ observed.astype(float)
