@@ -13,6 +13,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.tectonics import CRUSTAL
 from oq_nonergodic.models.base import Model, check_sample
 from oq_nonergodic.models.dataset import Dataset, Residuals, StationaryFit
+from oq_nonergodic.models.faults import Faults
 from oq_nonergodic.models.forms.ita18 import Ita18Form
 from oq_nonergodic.models.forms.protocol import Backbone, BackboneSpec, Form
 from oq_nonergodic.models.maps import Points
@@ -50,6 +51,7 @@ class GroundMotionModel(Model):
 
     `backbone_spec` is the form's first engine GSIM. With `terms_at_rupture_centre`, a rupture
     takes the varying terms of `rupture_lon`, `rupture_lat` where a scenario gives them.
+    `faults` is None unless faulty records were sought.
     """
 
     dataset: Dataset
@@ -60,6 +62,7 @@ class GroundMotionModel(Model):
     form: Form = field(default_factory=Ita18Form)
     tectonic: str = CRUSTAL
     terms_at_rupture_centre: bool = False
+    faults: Faults | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """What is rebuilt on demand does not travel to other processes."""
@@ -129,6 +132,10 @@ class GroundMotionModel(Model):
         """The same without the form's anchor, so that it needs no engine."""
         return self.form.fitted(scenarios, imt, self._stationary_coefficients(imt))
 
+    def weighted_down(self, imt: str) -> Array:
+        """A mask of the faulty among this fitted IMT's `residuals`."""
+        return np.zeros(len(self.residuals[imt].records), bool)
+
     def placed(self, scenarios: Scenarios) -> Scenarios:
         """With each source where this model takes its terms."""
         return scenarios.at_rupture_centres() if self.terms_at_rupture_centre else scenarios
@@ -165,6 +172,7 @@ class GroundMotionModel(Model):
             "suite": [],
             **self.form.summary(),
             "backbone": asdict(self.backbone_spec) if self.backbone_spec else None,
+            "faults": None if self.faults is None else self.faults.summary(),
             "imts": {
                 imt: {
                     "records": len(self.residuals[imt].records),

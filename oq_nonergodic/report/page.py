@@ -20,6 +20,7 @@ from oq_nonergodic.report.rasters import chosen_imts, with_coarse_maps
 from oq_nonergodic.report.sections import (
     coefficients,
     data,
+    faults,
     maps,
     overview,
     residuals,
@@ -82,11 +83,13 @@ def _shown_imts(asked: Iterable[str] | None, fitted: tuple[str, ...]) -> tuple[s
 
 def _sections(model: Model) -> dict[str, list[Section]]:
     is_fit, has_maps = isinstance(model, GroundMotionModel), model.maps is not None
+    screened = isinstance(model, GroundMotionModel) and model.faults is not None
     every: dict[str, list[tuple[Section, bool]]] = {
         "Data": [(data.coverage, is_fit), (data.point_tables, has_maps)],
         "Coefficients": [(coefficients.coefficients, is_fit)],
         "Maps": [(maps.maps, has_maps)],
         "Residuals": [(residuals.residuals, is_fit)],
+        "Faulty records": [(faults.faults, screened)],
         "Variance budget": [(coefficients.variance_budget, is_fit)],
         "Scaling": [(scaling.scaling, is_fit)],
         "Variograms": [(variograms.variograms, True)],

@@ -108,4 +108,6 @@ def _moments(model: Any, scenarios: Scenarios, own_rows: Array, imt: str) -> Arr
         within = fitted.within_event(model.dataset)
         total[0, own] -= within[rows] * leverage / (1 - leverage)
         total[2, own] = aleatory[2, own] / np.sqrt(1 - leverage)
+    faulty = own[model.weighted_down(imt)[rows]]
+    total[0, faulty] = aleatory[0, faulty] = np.nan
     return np.array([total, aleatory])

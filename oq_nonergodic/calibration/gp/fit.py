@@ -4,20 +4,29 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from oq_nonergodic.calibration.gp.likelihood import Block, Mode, find_mode
+from oq_nonergodic.calibration.faults.verdict import WEIGHTED_DOWN, notice_faults
+from oq_nonergodic.calibration.gp.hyperparameters import (
+    Hyperparameters,
+    find_hyperparameters,
+    weighted,
+)
 from oq_nonergodic.calibration.gp.options import GPOptions
-from oq_nonergodic.calibration.gp.priors import RANGE_BOUNDS_KM, Hyperprior
-from oq_nonergodic.calibration.gp.residuals import residuals, variance_budget
-from oq_nonergodic.calibration.gp.smoothing import smooth_over_periods
-from oq_nonergodic.calibration.training import Observations, Training
-from oq_nonergodic.common import limits
+from oq_nonergodic.calibration.gp.priors import Hyperprior
+from oq_nonergodic.calibration.gp.problem import Problem, problems_of
+from oq_nonergodic.calibration.gp.residuals import (
+    TermDeviations,
+    local_deviations,
+    residuals,
+    sound_stationary,
+    variance_budget,
+)
+from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
-from oq_nonergodic.models.dataset import Dataset, Residuals
+from oq_nonergodic.models.dataset import Residuals, StationaryFit
 from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE
 from oq_nonergodic.models.gp.form import FormAtImt
-from oq_nonergodic.models.gp.layout import Layout
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.gp.parameters import Parameters, Solution
 from oq_nonergodic.models.gp.posterior import Posterior
@@ -25,103 +34,79 @@ from oq_nonergodic.models.gp.posterior_draws import kept_variance
 from oq_nonergodic.models.gp.surface import Surface
 from oq_nonergodic.models.gp.system import System
 from oq_nonergodic.models.gp.terms import Prior
-from oq_nonergodic.models.scenarios import Scenarios
-
-_SELECT = "select a region or a range of magnitudes, or use `fit mixed`"
-_RECORDS = limits.Limit(250_000, "records", _SELECT)
-_PLACES = limits.Limit(20_000, "stations or events", _SELECT)
-_CELLS = limits.Limit(15_000, "cells crossed by rays", "give a larger --cell-size")
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
-    """One IMT's share of the work. `whole` has all the records, at this IMT's distances."""
+class Outcome:
+    """What a model keeps of one IMT."""
 
-    data: Observations
-    form: FormAtImt
-    whole: Layout
-    dataset: Dataset
-    hyperprior: Hyperprior
+    parameters: Parameters
+    residuals: Residuals
+    stationary: StationaryFit
 
 
 def fit(training: Training, options: GPOptions, workers: int | None = None) -> GPModel:
+    robust = training.form.safeguarded if options.robust is None else options.robust
     hyperprior = Hyperprior.of(options.switched_on)
-    problems = _problems(training, options, hyperprior)
-    modes = parallel_map(_mode, problems.values(), "hyperparameters", workers)
-    vectors = {imt: mode.vector for imt, mode in zip(problems, modes, strict=True)}
-    smoothed = smooth_over_periods(vectors, hyperprior)
-    jobs = [
-        (problem, replace(mode, vector=smoothed[imt]))
-        for (imt, problem), mode in zip(problems.items(), modes, strict=True)
-    ]
-    fitted = dict(zip(problems, parallel_map(_posterior, jobs, "posterior", workers), strict=True))
+    problems = problems_of(training, options.cell_km, "cells" in hyperprior.names)
+    found, verdict = find_hyperparameters(problems, hyperprior, robust, workers)
+    faults = verdict.faults() if verdict else None
+    notice_faults(faults, WEIGHTED_DOWN)
+    jobs = [(weighted(problem, verdict), found[imt]) for imt, problem in problems.items()]
+    fitted = dict(zip(problems, parallel_map(_fitted, jobs, "posterior", workers), strict=True))
+    shared = training.model_fields(asdict(options) | {"robust": robust})
     return GPModel(
-        **training.model_fields(asdict(options)),
-        parameters={imt: found[0] for imt, found in fitted.items()},
-        residuals={imt: found[1] for imt, found in fitted.items()},
+        **shared | {"stationary": {imt: each.stationary for imt, each in fitted.items()}},
+        parameters={imt: each.parameters for imt, each in fitted.items()},
+        residuals={imt: each.residuals for imt, each in fitted.items()},
         cell_km=options.cell_km,
+        faults=faults,
     )
 
 
-def _problems(
-    training: Training, options: GPOptions, hyperprior: Hyperprior
-) -> dict[str, _Problem]:
-    data, name = training.dataset, f"A GP of {training.records.origin.name}"
-    limits.check(_RECORDS, len(data), name)
-    limits.check(_PLACES, max(len(training.stations_km), len(training.events_km)), name)
-    scenarios = Scenarios.of(training.records)
-    problems = {}
-    for imt, observations in training.observations.items():
-        form = FormAtImt(training.form, imt, training.form.anchor_slopes(scenarios, imt))
-        places, rows = (training.events_km, training.stations_km), form.predictors(scenarios)
-        whole = Layout.of(*places, (data.event, data.station), rows, options.cell_km)
-        problems[imt] = _Problem(observations, form, whole, data, hyperprior)
-    if "cells" in hyperprior.names:
-        limits.check(_CELLS, len(whole.rays[0]), name)
-    return problems
+def _fitted(job: tuple[Problem, Hyperparameters]) -> Outcome:
+    problem, hyperparameters = job
+    posterior = conditioned(problem, hyperparameters, system_of(problem, hyperparameters))
+    return outcome(problem, posterior, local_deviations(posterior, problem.dataset))
 
 
-def _mode(problem: _Problem) -> Mode:
-    data, hyperprior = problem.data, problem.hyperprior
-    means, precision = data.coefficient_prior
-    design = data.to_ln * data.design
-    response = data.to_ln * data.response - design @ means
-    block = Block(problem.whole.take(data.records), design / np.sqrt(precision), response)
-    mode = find_mode(block, hyperprior)
-    if not mode.settled:
-        notice(f"At {data.imt} the search for hyperparameters did not settle: validate the model.")
-    for name, value in hyperprior.values(mode.vector).items():
-        if name.endswith("_km") and np.isclose(value, RANGE_BOUNDS_KM).any():
-            notice(f"At {data.imt}, {name} ends on its search bound of {value:g} km.")
-    return mode
+def system_of(problem: Problem, hyperparameters: Hyperparameters) -> System:
+    """Of the records that have the IMT, or have it filled in."""
+    data, (records, _) = problem.data, problem.responses
+    design = data.to_ln * problem.form.design(problem.dataset.scenarios())[records]
+    prior = Prior(hyperparameters.values, problem.whole.cell_km)
+    return System(problem.whole.take(records), prior, design, data.coefficient_prior[1])
 
 
-def _posterior(job: tuple[_Problem, Mode]) -> tuple[Parameters, Residuals]:
-    problem, mode = job
-    data, hyperprior, whole = problem.data, problem.hyperprior, problem.whole
-    values = hyperprior.values(mode.vector)
-    means, precision = data.coefficient_prior
-    prior = Prior(values, whole.cell_km)
-    system = System(whole.take(data.records), prior, data.to_ln * data.design, precision)
-    solution, covariance = solve(system, problem.form, data.to_ln * data.response, means)
+def conditioned(problem: Problem, hyperparameters: Hyperparameters, system: System) -> Posterior:
+    """The posterior, which still lacks its `source_sd`."""
+    data, (records, response) = problem.data, problem.responses
+    solution, covariance = solve(system, problem.form, response, data.coefficient_prior[0])
     parameters = Parameters(
-        hyperparameters=values,
-        errors=mode.errors,
+        hyperparameters=hyperparameters.values,
+        errors=hyperparameters.errors,
         solution=solution,
-        coefficient_precision=precision,
+        coefficient_precision=system.precision,
         coefficient_covariance=covariance,
         source_sd=np.zeros(len(system.layout.events_km)),
         backbone_slopes=problem.form.anchor_slopes,
         variance_budget=variance_budget(system),
+        noise=problem.whole.noise,
+        filled=problem.filled,
     )
     design = data.to_ln * problem.form.design(problem.dataset.scenarios())
-    posterior = Posterior(problem.form, parameters, whole, design, data.records)
+    posterior = Posterior(problem.form, parameters, problem.whole, design, records)
     _notice_spreading(posterior.mean)
-    for term in prior.event_terms:
-        if term.name == "source":
-            source_sd = posterior.event_term_sd(term, system.layout.events_km)
-            parameters = replace(parameters, source_sd=source_sd)
-    return parameters, residuals(posterior, data, problem.dataset)
+    return posterior
+
+
+def outcome(problem: Problem, posterior: Posterior, deviations: TermDeviations) -> Outcome:
+    data = sound_stationary(problem.data, problem.whole.noise)
+    return Outcome(
+        replace(posterior.parameters, source_sd=deviations.source),
+        residuals(posterior, data, problem.dataset, deviations),
+        data.stationary,
+    )
 
 
 def _notice_spreading(mean: Surface) -> None:

@@ -57,7 +57,7 @@ class Mode:
     settled: bool
 
 
-def find_mode(whole: Block, hyperprior: Hyperprior) -> Mode:
+def find_mode(whole: Block, hyperprior: Hyperprior, start: Array) -> Mode:
     """Newton's method with the average information, within the bounds."""
     layout = whole.layout
     sides = ("station", "event") if len(layout) > BLOCK_RECORDS else ("station",)
@@ -73,7 +73,7 @@ def find_mode(whole: Block, hyperprior: Hyperprior) -> Mode:
         from_prior = hyperprior.log_density(vector)
         return [np.sum(f, axis=0) / len(sides) + p for f, p in zip(found, from_prior, strict=True)]
 
-    vector, (low, high) = hyperprior.start, hyperprior.bounds
+    vector, (low, high) = start, hyperprior.bounds
     value, gradient, information = evaluate(vector)
     longest, settled = _LONGEST_STEP, False
     for _ in range(_MOST_STEPS):

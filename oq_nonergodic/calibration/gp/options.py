@@ -18,11 +18,16 @@ OFF_BY_DEFAULT = ("cells",)
 
 @dataclass(frozen=True)
 class GPOptions:
-    """Terms to add to the default set and to drop from it, and the side of an attenuation cell."""
+    """Terms to add to the default set and to drop from it, and the side of an attenuation cell.
+
+    `robust` says whether faulty records are weighted down. By default they are, except on the
+    ITA18 form and on a backbone without corrections.
+    """
 
     add: Sequence[str] = ()
     drop: Sequence[str] = ()
     cell_km: float = 25.0
+    robust: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ("add", "drop"):

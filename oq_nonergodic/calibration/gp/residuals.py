@@ -1,16 +1,29 @@
 """What a fitted Gaussian process says about its own records."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from scipy.linalg import orth
 
+from oq_nonergodic.calibration.stationary import fit_stationary
 from oq_nonergodic.calibration.training import Observations
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset, Residuals
 from oq_nonergodic.models.gp.covariance import parts
 from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.system import System
-from oq_nonergodic.models.gp.terms import Predictors
+from oq_nonergodic.models.gp.terms import Predictors, TermKind
+
+
+@dataclass(frozen=True, eq=False)
+class TermDeviations:
+    """Posterior deviations of δL2L and δBe at a system's events, and of δS2S at its stations."""
+
+    source: Array
+    event: Array
+    site: Array
 
 
 def variance_budget(system: System) -> dict[str, float]:
@@ -19,40 +32,70 @@ def variance_budget(system: System) -> dict[str, float]:
     freedom = len(basis) - basis.shape[1]
     return {
         part.term.name: max(part.trace() - float(np.sum(basis * part.times(basis))), 0.0) / freedom
-        for part in parts(system.layout, system.prior)
+        for part in parts(replace(system.layout, noise=None), system.prior)
     }
 
 
-def residuals(posterior: Posterior, data: Observations, dataset: Dataset) -> Residuals:
+def sound_stationary(data: Observations, noise: Noise | None) -> Observations:
+    """With the ergodic fit made again without the faulty records, which would flatter the GP."""
+    if noise is None or (sound := noise.variance[data.records] == 0).all():
+        return data
+    given = data.design[sound], data.response[sound], data.event[sound]
+    stationary = fit_stationary(data.form, data.imt, *given)[0]
+    coefficients = [stationary.coefficients[name] for name in data.names]
+    residual = (data.response - data.design @ coefficients) * data.to_ln
+    return replace(data, stationary=stationary, stationary_residual=residual)
+
+
+def residuals(
+    posterior: Posterior, data: Observations, dataset: Dataset, deviations: TermDeviations
+) -> Residuals:
     layout = posterior.system.layout
+    median = posterior.mean.at_records(dataset.scenarios().take(posterior.records))
     observed = data.to_ln * data.response + data.form.offset(data.imt)
-    total = observed - posterior.mean.at_records(dataset.scenarios().take(data.records))
+    total = observed - median[np.searchsorted(posterior.records, data.records)]
+    sums = np.bincount(layout.event, posterior.parameters.solution.weights)
     by_event = np.full((2, len(dataset.events.id)), np.nan, np.float32)
-    by_event[:, layout.event_number] = _event_terms(posterior)
+    by_event[:, layout.event_number] = tau_squared(posterior.system) * sums, deviations.event
+    site_term = np.zeros(len(layout.stations.km))
+    for term, factor in site_factors(posterior.system, dataset).items():
+        site_term += factor * posterior.mean.site_term(term, layout.stations)
     by_station = np.full((2, len(dataset.stations.id)), np.nan, np.float32)
-    vs30 = dataset.stations.vs30[layout.stations.station]
-    by_station[:, layout.stations.station] = _site_terms(posterior, vs30)
+    by_station[:, layout.stations.station] = site_term, deviations.site
+    # A period that is only filled in gives no term of its own.
+    by_event[:, dataset.event_counts(data.records) == 0] = np.nan
+    by_station[:, dataset.station_counts(data.records) == 0] = np.nan
     stationary = data.stationary_residual.astype(np.float32)
     return Residuals(data.records, stationary, total.astype(np.float32), *by_event, *by_station)
 
 
-def _event_terms(posterior: Posterior) -> tuple[Array, Array]:
-    layout = posterior.system.layout
-    variance = posterior.prior.aleatory(layout.rows.take(layout.event_starts[:-1]))[0] ** 2
+def local_deviations(posterior: Posterior, dataset: Dataset) -> TermDeviations:
+    """Each from the records of its own neighbourhood."""
+    layout, variance = posterior.system.layout, tau_squared(posterior.system)
 
     def cross(local: Layout, events: Array) -> Array:
         same = layout.event_number[events, None] == local.event_number[local.event]
         return same * variance[events, None]
 
-    mean = variance * np.bincount(layout.event, posterior.parameters.solution.weights)
-    return mean, posterior.near_events.deviation(layout.events_km, variance, cross)
+    source = np.zeros(len(layout.events_km))
+    for term in posterior.prior.event_terms:
+        if term.name == "source":
+            source = posterior.event_term_sd(term, layout.events_km)
+    return TermDeviations(
+        source,
+        posterior.near_events.deviation(layout.events_km, variance, cross),
+        posterior.site_term_sd(site_factors(posterior.system, dataset), layout.stations),
+    )
 
 
-def _site_terms(posterior: Posterior, vs30: Array) -> tuple[Array, Array]:
-    stations = posterior.system.layout.stations
+def tau_squared(system: System) -> Array:
+    """Of each of the system's events."""
+    layout = system.layout
+    return system.prior.aleatory(layout.rows.take(layout.event_starts[:-1]))[0] ** 2
+
+
+def site_factors(system: System, dataset: Dataset) -> dict[TermKind, Array]:
+    """Each site term's covariate at each of the system's stations."""
+    vs30 = dataset.stations.vs30[system.layout.stations.station]
     rows = Predictors(np.zeros(len(vs30)), np.ones(len(vs30)), vs30)
-    factors = {term: getattr(rows, term.covariate) for term in posterior.prior.site_terms}
-    mean = np.zeros(len(vs30))
-    for term, factor in factors.items():
-        mean += factor * posterior.mean.site_term(term, stations)
-    return mean, posterior.site_term_sd(factors, stations)
+    return {term: getattr(rows, term.covariate) for term in system.prior.site_terms}

@@ -33,6 +33,11 @@ _DEFAULTS = MixedOptions()
 def fit(
     training: Training, options: MixedOptions = _DEFAULTS, workers: int | None = None
 ) -> MixedModel:
+    faults = None
+    if options.find_faults or options.robust:
+        from oq_nonergodic.calibration.mixed.screening import screened
+
+        training, faults = screened(training, options.robust, workers)
     dataset = training.dataset
     levels = _levels(training, options)
     is_reference = _reference_stations(training, options)
@@ -52,6 +57,7 @@ def fit(
         estimates={imt: outcome.estimates for imt, outcome in outcomes.items()},
         levels=levels,
         is_reference=is_reference,
+        faults=faults,
     )
 
 

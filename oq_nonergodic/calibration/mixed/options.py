@@ -26,6 +26,10 @@ class MixedOptions:
         The side of those squares.
     reference_stations : list of str
         Measure site terms from these reference-rock stations, with no Vs30 scaling.
+    find_faults : bool
+        List faulty records in the model's `faults`, as `fit_gp` does. The fit is unchanged.
+    robust : bool
+        List them, and leave them out.
 
     Examples
     --------
@@ -41,6 +45,8 @@ class MixedOptions:
     paths: bool = False
     path_cell_km: float = 20.0
     reference_stations: Sequence[str] = ()
+    find_faults: bool = False
+    robust: bool = False
 
     def __post_init__(self) -> None:
         if self.zones is not None and self.zone_grid_km is not None:

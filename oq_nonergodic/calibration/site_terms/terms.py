@@ -127,11 +127,13 @@ def _rebuilt(model: GroundMotionModel, imt: str, phi: float) -> Terms:
 
     A station's own estimate is its term plus the mean of what the fit left in its records.
     """
-    residuals, dataset, records = model.residuals[imt], model.dataset, _records(model, imt)
-    within = residuals.within_event(dataset)
+    residuals, dataset, sound = model.residuals[imt], model.dataset, ~model.weighted_down(imt)
+    records = dataset.station_counts(residuals.records[sound]).astype(float)
+    within = residuals.within_event(dataset) * sound
     counts = np.where(records > 0, records, np.nan)
     left = np.bincount(dataset.station[residuals.records], within, len(records)) / counts
-    return Terms(residuals.site_term, residuals.site_term + left, phi / np.sqrt(counts), records)
+    given = np.where(records > 0, residuals.site_term, np.nan)
+    return Terms(given, given + left, phi / np.sqrt(counts), records)
 
 
 def _records(model: GroundMotionModel, imt: str) -> Array:

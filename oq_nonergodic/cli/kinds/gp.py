@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from oq_nonergodic.calibration.gp.options import OFF_BY_DEFAULT, SWITCHES, GPOptions
+from oq_nonergodic.cli.faults import robust_choice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KM",
         help=f"side of the attenuation cells; implies --add cells (default: {GPOptions.cell_km:g})",
     )
+    parser.add_argument(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="weight faulty records down (default: yes, except on the ITA18 form or a "
+        "backbone without corrections)",
+    )
 
 
 def fitter(args: argparse.Namespace) -> Callable[..., Any]:
@@ -29,9 +36,9 @@ def fitter(args: argparse.Namespace) -> Callable[..., Any]:
         [t for words in given for t in words.split(",")] for given in (args.add, args.drop)
     )
     if args.cell_size is None:
-        options = GPOptions(add, drop)
+        options = GPOptions(add, drop, robust=robust_choice(args))
     else:
-        options = GPOptions([*add, "cells"], drop, args.cell_size)
+        options = GPOptions([*add, "cells"], drop, args.cell_size, robust_choice(args))
     return partial(
         api.fit_gp,
         imts=args.imt,

@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ID,ID,...",
         help="measure site terms from these reference-rock stations, with no Vs30 scaling",
     )
+    parser.add_argument("--robust", action="store_true", help="leave faulty records out")
 
 
 def fitter(args: argparse.Namespace) -> Callable[..., Any]:
@@ -46,6 +47,8 @@ def fitter(args: argparse.Namespace) -> Callable[..., Any]:
         paths=args.paths or args.path_cell is not None,
         path_cell_km=MixedOptions.path_cell_km if args.path_cell is None else args.path_cell,
         reference_stations=[name for name in ids if name],
+        find_faults=bool(getattr(args, "faults", None)),
+        robust=args.robust,
     )
     return partial(
         api.fit_mixed,

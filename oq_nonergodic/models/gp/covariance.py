@@ -62,8 +62,8 @@ def noise_parts(layout: Layout) -> list[Part]:
     return [_Noise(layout, layout.noise)] if layout.noise and layout.noise.table.any() else []
 
 
-def dense(summed: list[Part], size: int) -> Array:
-    matrix = np.zeros((size, size))
+def dense(summed: list[Part], size: int, dtype: type = float) -> Array:
+    matrix: Array = np.zeros((size, size), dtype)
     for part in summed:
         part.add_to(matrix)
     return matrix

@@ -75,13 +75,13 @@ def _joined(data: Layout, rows: Predictors, events_km: Array, sites: Sites) -> t
     return layout, order
 
 
-def held_out(posterior: Posterior, deviation: Array) -> ScaledResiduals:
-    """Each record's miss by the fit without its earthquake; `deviation` is y - Xβ.
+def held_out(posterior: Posterior, observed: Array, deviation: Array) -> ScaledResiduals:
+    """Each `observed` record's miss by the fit without its earthquake; `deviation` is y - Xβ.
 
     With A = K⁻¹, an earthquake's misses are (A_ee)⁻¹ (A y)_e, with covariance (A_ee)⁻¹. The
     hyperparameters and β stay as fitted. Large data sets go by blocks of neighbouring stations.
     """
-    layout, prior = posterior.system.layout, posterior.prior
+    layout, prior = posterior.system.layout.take(observed), posterior.prior
     size = len(layout) if len(layout) <= solvers.DENSE_RECORDS else _HELD_OUT_BLOCK
     residual, variance = np.empty((2, len(layout)))
     for records in layout.blocks("station", size):

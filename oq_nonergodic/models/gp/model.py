@@ -58,8 +58,9 @@ class GPModel(GroundMotionModel):
         """Each record's miss when its earthquake is left out, with the total τ and φ."""
         from oq_nonergodic.models.gp.joint import held_out
 
-        posterior = self.posterior(imt)
-        return held_out(posterior, self.residuals[imt].total + posterior.mean.terms_at_records())
+        posterior, observed = self.posterior(imt), self._observed(imt)
+        terms = posterior.mean.terms_at_records()[observed]
+        return held_out(posterior, observed, self.residuals[imt].total + terms)
 
     def aleatory_residuals(self, imt: str) -> "ScaledResiduals":
         """Each record's miss by one posterior draw, which unlike the mean's is not shrunk."""
@@ -67,9 +68,18 @@ class GPModel(GroundMotionModel):
 
         rows = self.dataset.scenarios().take(self.residuals[imt].records)
         draw = self._predict(rows, (imt,), 0, True)
-        mean = self.posterior(imt).mean.at_records(rows)
-        residual = self.residuals[imt].total + mean - draw.ln_median[0]
+        residual = self.responses(imt) - draw.ln_median[0]
         return ScaledResiduals(residual, draw.tau[0], draw.phi[0])
+
+    def responses(self, imt: str) -> Array:
+        """The ln motion less the form's anchor, of each record that has this fitted IMT."""
+        posterior = self.posterior(imt)
+        median = posterior.mean.at_records(self.dataset.scenarios().take(posterior.records))
+        return self.residuals[imt].total + median[self._observed(imt)]
+
+    def weighted_down(self, imt: str) -> Array:
+        noise, records = self.parameters[imt].noise, self.residuals[imt].records
+        return noise.variance[records] > 0 if noise else super().weighted_down(imt)
 
     def posterior(self, imt: str) -> "Posterior":
         from oq_nonergodic.models.gp.layout import Layout
@@ -81,13 +91,14 @@ class GPModel(GroundMotionModel):
         if imt not in self._posteriors:
             data, form, rows = self.dataset, self._form(imt), self.dataset.scenarios()
             events_km = self.projection.to_km(data.events.lon, data.events.lat)
+            fitted, places = self.parameters[imt], (events_km, self._stations_km)
             indices = data.event, data.station
-            whole = Layout.of(
-                events_km, self._stations_km, indices, form.predictors(rows), self.cell_km
-            )
+            whole = Layout.of(*places, indices, form.predictors(rows), self.cell_km, fitted.noise)
             design, records = form.to_ln * form.design(rows), self.residuals[imt].records
+            if fitted.filled:
+                records = np.union1d(records, fitted.filled.records)
             self._posteriors[imt] = Posterior(
-                form, self.parameters[imt], whole, design, records, self._typical_km()
+                form, fitted, whole, design, records, self._typical_km()
             )
         return self._posteriors[imt]
 
@@ -109,6 +120,10 @@ class GPModel(GroundMotionModel):
             "hyperparameter_errors": fitted.errors,
             "variance_budget": fitted.variance_budget,
         }
+
+    def _observed(self, imt: str) -> Array:
+        """Where the records that have this IMT stand among the posterior's."""
+        return np.searchsorted(self.posterior(imt).records, self.residuals[imt].records)
 
     def _typical_km(self) -> dict[str, float]:
         fits = [fitted.hyperparameters for fitted in self.parameters.values()]

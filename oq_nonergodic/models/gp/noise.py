@@ -45,3 +45,14 @@ class Noise:
         """One value for each record, given the indices of their events and stations."""
         own, by_station, by_event = rng.standard_normal((3, len(event)))
         return self.record * own + self.station * by_station[station] + self.event * by_event[event]
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """Records of the dataset that lack an IMT, and what their other IMTs say of it.
+
+    `response` stands for the ln motion less the form's anchor, to within the records' `Noise`.
+    """
+
+    records: Array
+    response: Array

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.models.gp.noise import Filled, Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,8 @@ class Parameters:
     `errors` are the hyperparameters' standard errors. `coefficient_precision` is that of β's
     prior, and `coefficient_covariance` that of its posterior. `backbone_slopes` are the form's
     `anchor_slopes`, which set the physical limits. `source_sd` is the posterior
-    deviation of the source term at each event that has a record.
+    deviation of the source term at each event that has a record. `noise` covers all the
+    dataset's records, and the solution's weights cover the `filled` ones too.
     """
 
     hyperparameters: dict[str, float]
@@ -35,3 +37,5 @@ class Parameters:
     backbone_slopes: dict[str, float]
     variance_budget: dict[str, float]
     source_sd: Array
+    noise: Noise | None = None
+    filled: Filled | None = None

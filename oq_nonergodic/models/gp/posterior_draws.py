@@ -31,6 +31,9 @@ def draw_surfaces(
     """`whole` has every record of the model, of which this IMT has `records`."""
     misses = -np.column_stack([_terms_at_records(draw, mean) for draw in draws])
     misses -= _aleatory(draws, whole, mean)[records]
+    if whole.noise:
+        errors = [whole.noise.draw(whole.event, whole.station, d.rng("noise")) for d in draws]
+        misses -= np.transpose(errors)[records]
     normals = [draw.rng("coefficients").standard_normal(len(system.precision)) for draw in draws]
     prior_means = np.transpose(normals) / np.sqrt(system.precision)[:, None]
     if not mean.prior.has_cells:

@@ -17,6 +17,7 @@ DENSE_RECORDS = 7000
 _BLOCK_RECORDS = 300
 _TOLERANCE = 1e-7
 _MOST_ITERATIONS = 2000
+_MOST_REFINEMENTS = 5
 _ILL_POSED = "The GP's covariance is singular: look for repeated rows in the flatfile."
 
 
@@ -26,6 +27,35 @@ def solver(layout: Layout, prior: Prior) -> Callable[[Array], Array]:
         return ConjugateGradients(layout, prior)
     factor = cholesky(dense(parts(layout, prior), len(layout)))
     return lambda vectors: lapack.dpotrs(factor, vectors, lower=1)[0]
+
+
+class SinglePrecision:
+    """A dense factor in single precision, which takes half the time and memory.
+
+    Calling it refines the solution until it is as good as one in double precision.
+    """
+
+    def __init__(self, layout: Layout, prior: Prior) -> None:
+        self._parts = parts(layout, prior)
+        matrix = dense(self._parts, len(layout), np.float32)
+        self._factor, failed = lapack.spotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+        if failed:
+            raise np.linalg.LinAlgError("Single precision does not suffice.")
+
+    def __call__(self, vectors: Array) -> Array:
+        solution = self.roughly(vectors)
+        for _ in range(_MOST_REFINEMENTS):
+            step = self.roughly(vectors - sum(part.times(solution) for part in self._parts))
+            solution += step
+            # Each step shrinks the error as the first solve did, so it is now the step's square.
+            sizes = np.linalg.norm([step, solution], axis=1)
+            if np.all(sizes[0] <= _TOLERANCE**0.5 * sizes[1]):
+                return solution
+        raise np.linalg.LinAlgError("Single precision does not suffice.")
+
+    def roughly(self, vectors: Array) -> Array:
+        """To about four digits."""
+        return lapack.spotrs(self._factor, vectors.astype(np.float32), lower=1)[0].astype(float)
 
 
 def cholesky(matrix: Array) -> Array:

@@ -4,6 +4,7 @@ The fixed coefficients have a Gaussian prior of their own, and are solved for by
 squares, which keeps its wide variances out of K.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,16 +37,21 @@ class Conditioned:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`design` gives ln units, and `precision` is the diagonal of β's prior precision."""
+    """`design` gives ln units, and `precision` is the diagonal of β's prior precision.
+
+    `solve` applies K⁻¹, for a caller that keeps a factorisation of its own.
+    """
 
     layout: Layout
     prior: Prior
     design: Array
     precision: Array
+    solve: Callable[[Array], Array] | None = None
 
     def condition(self, responses: Array, prior_means: Array) -> Conditioned:
         """For each column of `responses`, with the same column of `prior_means` for β."""
-        solved = solver(self.layout, self.prior)(np.hstack([self.design, responses]))
+        solve = self.solve or solver(self.layout, self.prior)
+        solved = solve(np.hstack([self.design, responses]))
         solved_design, weights = np.hsplit(solved, [self.design.shape[1]])
         information = self.design.T @ solved_design
         covariance = np.linalg.inv((information + information.T) / 2 + np.diag(self.precision))

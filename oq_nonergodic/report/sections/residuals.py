@@ -34,10 +34,11 @@ def residuals(subject: Subject) -> Iterator[Html]:
     for row, imt in enumerate(imts):
         by_mag, by_distance, by_vs30, tails = axes[4 * row : 4 * row + 4]
         fit = model.residuals[imt]
-        within = fit.within_event(dataset)
+        sound = ~model.weighted_down(imt)
+        within = fit.within_event(dataset)[sound]
         _scatter(by_mag, dataset.events.mag, fit.event_term, logarithmic=False)
         by_mag.set(xlabel="Magnitude", ylabel=f"{imt}\nEvent term δBe")
-        _scatter(by_distance, np.maximum(dataset.rjb[fit.records], 0.5), within)
+        _scatter(by_distance, np.maximum(dataset.rjb[fit.records[sound]], 0.5), within)
         by_distance.set(xlabel="Rjb (km)", ylabel="Within-event remainder")
         _scatter(by_vs30, dataset.stations.vs30, fit.site_term)
         by_vs30.set(xlabel="Vs30 (m/s)", ylabel="Site term δS2S")

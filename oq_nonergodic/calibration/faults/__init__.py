@@ -1,0 +1,1 @@
+"""Finding faulty records, stations and events, and weighting them down."""

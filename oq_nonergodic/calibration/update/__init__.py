@@ -1,0 +1,1 @@
+"""Adding records to a fitted Gaussian-process model."""
