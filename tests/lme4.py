@@ -4,11 +4,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from oq_nonergodic.common.output import write_csv
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
+from tests import textbook_ita18
 
 _SCRIPT = """
 suppressMessages(library(lme4))
@@ -28,10 +26,12 @@ cat(sprintf("%s\\t%.12g\\n",
 """
 
 
-def lmer(records, imt, groups, covariates=ita18.COEFFICIENTS, extra=None, repeats=1):
+def lmer(records, imt, groups, covariates=textbook_ita18.NAMES, extra=None, repeats=1):
     """In log10: coefficients, "se NAME", each group's deviation, "Residual" and "GROUP LEVEL"."""
-    columns = dict(zip(ita18.COEFFICIENTS, ita18.design(Scenarios.of(records), imt).T, strict=True))
-    columns |= groups | (extra or {}) | {"y": ita18.from_ln(np.log(records.motions[imt]), imt)}
+    columns = dict(
+        zip(textbook_ita18.NAMES, textbook_ita18.design(Scenarios.of(records), imt).T, strict=True)
+    )
+    columns |= groups | (extra or {}) | {"y": textbook_ita18.log10_cm_s2(records.motions[imt])}
     formula = "y ~ 0 + " + " + ".join([*covariates, *(f"(1 | {name})" for name in groups)])
     with tempfile.TemporaryDirectory() as folder:
         table, script = Path(folder, "table.csv"), Path(folder, "fit.R")

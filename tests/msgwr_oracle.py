@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oq_nonergodic.models.forms.ita18 import COEFFICIENTS
+from tests.textbook_ita18 import NAMES, design, log10_cm_s2
 
 
 class Dense:
@@ -13,8 +13,8 @@ class Dense:
         self.places = {"E": events_km, "S": stations_km, "C": np.zeros_like(events_km)}
         self.bandwidths = dict(zip("ESC", (*options.bandwidths, 1.0), strict=True))
         varying = {"E": options.event_varying, "S": options.site_varying}
-        varying["C"] = [name for name in COEFFICIENTS if name not in varying["E"] + varying["S"]]
-        self.columns = {k: [COEFFICIENTS.index(n) for n in names] for k, names in varying.items()}
+        varying["C"] = [name for name in NAMES if name not in varying["E"] + varying["S"]]
+        self.columns = {k: [NAMES.index(n) for n in names] for k, names in varying.items()}
         eye = np.eye(len(design))
         self.before, self.after, smoothers = {}, {}, {}
         left = eye
@@ -43,7 +43,7 @@ class Dense:
 
     def at(self, event_km, site_km):
         """The coefficients and their covariance: equations 23 to 26."""
-        q = np.zeros((len(COEFFICIENTS), len(self.design)))
+        q = np.zeros((len(NAMES), len(self.design)))
         for letter, place in {"E": event_km, "S": site_km, "C": np.zeros(2)}.items():
             q[self.columns[letter]] = self._a(letter, place) @ self.after[letter]
         return q @ self.response, self.rss / self.delta1 * q @ q.T
@@ -52,4 +52,5 @@ class Dense:
 def of(training, options):
     data = training.observations["PGA"]
     places = training.events_km[data.event], training.stations_km[data.station]
-    return Dense(data.design, data.response, *places, options)
+    response = log10_cm_s2(training.records.motions["PGA"])
+    return Dense(design(training.dataset.scenarios()), response, *places, options)

@@ -4,9 +4,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.projection import Projection
+from tests import textbook_ita18
 
 
 class Rows:
@@ -16,8 +16,8 @@ class Rows:
         self.scenarios = rows = Scenarios.of(columns)
         self.source = projection.to_km(rows.event_lon, rows.event_lat)
         self.site = projection.to_km(rows.station_lon, rows.station_lat)
-        self.r = np.hypot(rows.rjb, ita18.shape(imt).pseudo_depth_km)
-        self.design = np.log(10) * ita18.design(rows, imt)
+        self.r = np.hypot(rows.rjb, textbook_ita18.SHAPES[imt][2])
+        self.design = np.log(10) * textbook_ita18.design(rows, imt)
         self.ln_r = np.log(np.hypot(self.r, 15) / np.hypot(30, 15))
         self.ln_v = np.log(np.minimum(rows.vs30, 1500) / 500)
 
@@ -99,8 +99,8 @@ def posterior(model, records, scenarios, imt, leave_out=()):
     gain = np.linalg.solve(
         prior(old, old) + sum(aleatory_terms(h, old).values()), cross := prior(old, new, leave_out)
     ).T
-    deviation = np.log(records.motions[imt]) - old.design @ means - ita18.ln_unit(imt)
-    mean = new.design @ means + ita18.ln_unit(imt) + gain @ deviation
+    deviation = np.log(records.motions[imt]) - old.design @ means + textbook_ita18.LN_G
+    mean = new.design @ means - textbook_ita18.LN_G + gain @ deviation
     return mean, prior(new, new, leave_out) - gain @ cross
 
 

@@ -9,9 +9,8 @@ from oq_nonergodic.api import fit_mixed
 from oq_nonergodic.calibration.folds import make_folds
 from oq_nonergodic.calibration.validation import cross_validate
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.scenarios import Scenarios
-from tests import synthetic
+from tests import synthetic, textbook_ita18
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.common.errors.Notice")
 GROUPINGS = ["event", "station", "block", "station-block", "record"]
@@ -42,7 +41,10 @@ def test_italys_published_folds_give_the_independent_figure(caramenti):
 def test_scores_are_those_of_refitting_by_hand(records):
     fold = np.array([int(name[1:]) % 3 for name in records["event_id"]])
     scores = validate(with_columns(records, part=fold), folds="part").summary()["imts"]["PGA"]
-    observed, design = np.log(records.motions["PGA"]), ita18.design(Scenarios.of(records), "PGA")
+    observed, design = (
+        np.log(records.motions["PGA"]),
+        textbook_ita18.design(Scenarios.of(records), "PGA"),
+    )
     median, sigma, plain, plain_sigma = np.empty((4, len(records)))
     for held in fold == np.arange(3)[:, None]:
         predicted = fit_mixed(records.take(~held)).predict(records.take(held))

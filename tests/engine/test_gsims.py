@@ -208,12 +208,17 @@ def test_collapsing_changes_no_location_dependent_result(run_job, fitted, tmp_pa
     gsims = [gsim_for(fitted("msgwr"), sample=k).replace(str(fitted("msgwr")), "m") for k in (0, 1)]
     (tmp_path / "m").symlink_to(fitted("msgwr"))
     job = jobs.write_job(tmp_path, gsims, sites=[(12.5, 42.5, 300), (13.5, 42.5, 300)])
-    plain = run_job(job).mean_curves()
+    plain = run_job(job, individual_rlzs=True)
+    collapsed = run_job(job, collapse_gsim_logic_tree="set0")
 
-    assert not np.allclose(plain[0], plain[1], rtol=0.01)
-    np.testing.assert_array_equal(run_job(job, collapse_level=2).mean_curves(), plain)
-    collapsed = run_job(job, collapse_gsim_logic_tree="set0").mean_curves()
-    np.testing.assert_allclose(collapsed, plain, rtol=1e-4)
+    with plain.open() as both, collapsed.open() as one:
+        assert (len(both["weights"]), len(one["weights"])) == (2, 1)
+    curves = plain.curves()
+    assert not np.allclose(curves[0], curves[1], rtol=0.01)
+    assert not np.allclose(curves[:, 0], curves[:, 1], rtol=0.01)
+    np.testing.assert_allclose(collapsed.mean_curves(), curves.mean(axis=1), rtol=1e-4)
+    # The supported engines accept this key and do nothing with it; a later one may merge sites.
+    np.testing.assert_array_equal(run_job(job, collapse_level=2).mean_curves(), plain.mean_curves())
 
 
 def test_the_engine_is_told_the_flatfile_s_component(tmp_path):

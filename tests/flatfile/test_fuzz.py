@@ -16,6 +16,7 @@ from tests.flatfile.test_layouts import FIRST_ROWS, sample_rows
 pytestmark = pytest.mark.filterwarnings("error", samples.LENIENT)
 
 ROUNDS = 20
+PACKED = ("gzip", "zip", "xlsx")
 JUNK = [
     "", " ", "0", "-1", "-999", "1e308", "-1e308", "1e-320", "inf", "nan", "NA", "x", "1,234", "#",
     "=1+1", "91", "٣", "²", "99/99/9999", "0001-01-01T00:00+05:00", "SA(0)", "SA(1e999)", "pga",
@@ -82,10 +83,22 @@ def test_junk_in_the_cells_of_a_download(data, tmp_path, name):
     assert fuzz(tmp_path / "t", lambda rng: with_junk(rows, rng), ROUNDS) > 0
 
 
-@pytest.mark.parametrize("form", ["title", "UTF-16 and tabs", "gzip", "zip", "xlsx"])
-def test_damaged_bytes(tmp_path, form):
+@pytest.mark.parametrize("form", ["title", "UTF-16 and tabs", *PACKED])
+def test_damaged_bytes_are_refused_or_read_soundly(tmp_path, form):
     content = forms.FORMS[form](samples.rows_of(samples.native(events=2, per_event=3)))
-    assert fuzz(tmp_path / "t", lambda rng: with_damage(content, rng), ROUNDS * 2) < ROUNDS * 2
+    path = tmp_path / "t"
+    path.write_bytes(content)
+    whole = read_flatfile(path).motions["PGA"]
+    assert len(whole) == 6
+
+    read = 0
+    for seed in range(ROUNDS * 2):
+        path.write_bytes(with_damage(content, random.Random(seed)))
+        if check_readers(path):
+            read += 1
+            # A checksum lets through only damage that leaves the table alone.
+            assert form not in PACKED or read_flatfile(path).motions["PGA"].tolist() == list(whole)
+    assert read < ROUNDS * 2 and (read > 0 or form in PACKED)
 
 
 @pytest.mark.parametrize("column", ["PGA", "rjb", "event_lat"])

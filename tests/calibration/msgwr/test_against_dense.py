@@ -9,10 +9,9 @@ from oq_nonergodic.calibration.msgwr.fit import fit
 from oq_nonergodic.calibration.msgwr.options import ORDERS, PermutationOptions
 from oq_nonergodic.calibration.msgwr.permutation import permutation_tests
 from oq_nonergodic.calibration.training import Training
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import kernel, sensitivity
 from tests import msgwr_cases as cases
-from tests import msgwr_oracle, synthetic
+from tests import msgwr_oracle, synthetic, textbook_ita18
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
 
@@ -53,14 +52,17 @@ def test_fit_and_prediction_equal_the_dense_equations(training, options):
     sites = model.projection.to_km(rows.station_lon, rows.station_lat)
     prediction = model.raw.predict(rows)
     terms = model.terms("PGA", rows.event_lon, rows.event_lat)
-    for row, x in enumerate(ita18.design(rows, "PGA")):
+    for row, x in enumerate(textbook_ita18.design(rows, "PGA")):
         coefficients, covariance = dense.at(events[row], sites[row])
-        median, variance = ita18.to_ln(x @ coefficients, "PGA"), ita18.LN10**2 * x @ covariance @ x
+        median, variance = (
+            textbook_ita18.ln_g(x @ coefficients),
+            np.log(10) ** 2 * x @ covariance @ x,
+        )
         assert prediction.ln_median[0, row] == pytest.approx(median, abs=1e-6)
         assert prediction.epistemic[0, row] ** 2 == pytest.approx(variance, rel=1e-5)
         coefficients, covariance = dense.at(events[row], events[row])
         for name in options.event_varying + options.site_varying:
-            term, column = terms[f"{name}_raw"], ita18.COEFFICIENTS.index(name)
+            term, column = terms[f"{name}_raw"], textbook_ita18.NAMES.index(name)
             assert term.mean[row] == pytest.approx(coefficients[column], abs=1e-6)
             assert term.sd[row] ** 2 == pytest.approx(covariance[column, column], rel=1e-5)
     constants = dense.columns["C"]

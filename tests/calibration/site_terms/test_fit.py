@@ -9,8 +9,7 @@ from oq_nonergodic.calibration.mixed.options import MixedOptions
 from oq_nonergodic.calibration.site_terms.selection import simplest_near_best
 from oq_nonergodic.calibration.site_terms.terms import from_model
 from oq_nonergodic.common.errors import InputError, Notice
-from oq_nonergodic.models.forms import ita18
-from tests import site_term_data, synthetic
+from tests import site_term_data, synthetic, textbook_ita18
 from tests.site_term_data import stations
 
 PGA = ("--imt", "PGA")
@@ -35,7 +34,10 @@ def test_italian_terms_are_predicted_well_and_with_honest_errors(cli, italy, tmp
 def test_a_fitted_term_is_unshrunk_to_what_it_would_be_as_a_fixed_effect():
     model = api.fit_mixed(synthetic.flatfile(["PGA"]), workers=1)
     terms, dataset = from_model(model, "model").terms["PGA"], model.dataset
-    fitted, design = model.summary()["imts"]["PGA"], ita18.design(dataset.scenarios(), "PGA")
+    fitted, design = (
+        model.summary()["imts"]["PGA"],
+        textbook_ita18.design(dataset.scenarios(), "PGA"),
+    )
     for station in np.argsort(dataset.station_counts())[[0, 20, -1]]:
         own = dataset.station == station
         covariance = (

@@ -6,12 +6,11 @@ import pytest
 
 from oq_nonergodic.api import fit_mixed
 from oq_nonergodic.calibration.mixed.options import MixedOptions
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.mixed import lookup, predictor
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store import model_file
-from tests import synthetic, zoned
+from tests import synthetic, textbook_ita18, zoned
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.common.errors.Notice")
 IMTS = ("PGA", "SA(0.2)", "SA(1.0)")
@@ -58,7 +57,7 @@ def textbook(model, records, rows, site_term):
         zone = zoned.box_of(table["event_lon"], table["event_lat"])
         zone = np.where(zone == "", outside, zone)
         cell = np.round(model.projection.to_km(table["station_lon"], table["station_lat"]) / 50)
-        design = ita18.design(Scenarios.of(table), "PGA")
+        design = textbook_ita18.design(Scenarios.of(table), "PGA")
         ordinary = ~np.isin(table["station_id"], rock) | (table is rows and not site_term)
         design = np.column_stack([design, ordinary]) if len(rock) else design
         return table["station_id"], zone, cell @ [1, 1000], design[:, free]
@@ -72,10 +71,10 @@ def textbook(model, records, rows, site_term):
     event = records["event_id"][:, None] == records["event_id"]
     aleatory = found["tau"] ** 2 * event + found["phi"] ** 2 * np.eye(len(records))
     precision = np.linalg.inv(kernel(old, old, True) + aleatory)
-    x, y = old[3], np.log(records.motions["PGA"]) - ita18.ln_unit("PGA")
+    x, y = old[3], np.log(records.motions["PGA"]) + textbook_ita18.LN_G
     of_beta = np.linalg.inv(x.T @ precision @ x)
     beta, cross = of_beta @ x.T @ precision @ y, kernel(new, old, site_term)
-    mean = new[3] @ beta + cross @ precision @ (y - x @ beta) + ita18.ln_unit("PGA")
+    mean = new[3] @ beta + cross @ precision @ (y - x @ beta) - textbook_ita18.LN_G
     rest = new[3] - cross @ precision @ x
     covariance = kernel(new, new, site_term) - cross @ precision @ cross.T + rest @ of_beta @ rest.T
     return mean - (beta[-1] if len(rock) and not site_term else 0), covariance
@@ -235,7 +234,9 @@ class Flat:
 
     def evaluate(self, scenarios, imts):
         coefficients = list(synthetic.COEFFICIENTS.values())
-        median = np.array([ita18.to_ln(ita18.design(scenarios, i) @ coefficients, i) for i in imts])
+        median = np.array(
+            [textbook_ita18.ln_g(textbook_ita18.design(scenarios, i) @ coefficients) for i in imts]
+        )
         return median, np.full_like(median, 0.3), np.full_like(median, 0.6)
 
 

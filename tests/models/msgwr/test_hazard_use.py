@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import limits, predictor
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store import model_file
 from tests import msgwr_cases as cases
-from tests import synthetic
+from tests import synthetic, textbook_ita18
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model is used outside")
 
@@ -34,7 +33,7 @@ def unruly(request):
     net = synthetic.network(60, 100, 25)
     c3 = 0.005 + 0.005 * np.tanh(net.events_km[net.event, 0] / 40)
     noise = np.random.default_rng(0).normal(0, 0.5, len(net.event))
-    records = net.records({"PGA": ita18.LN10 * c3 * net.columns["rjb"] + noise})
+    records = net.records({"PGA": np.log(10) * c3 * net.columns["rjb"] + noise})
     return cases.fit(records, **FORMS[request.param])
 
 
@@ -79,14 +78,14 @@ def test_skewing_keeps_the_mean_the_variance_and_the_limit(variation):
 
 
 def test_terms_are_the_coefficients_that_predict_uses(unruly):
-    rows = cases.scenarios(50, degrees=2.5, mag=ita18.shape("PGA").reference_mag)
+    rows = cases.scenarios(50, degrees=2.5, mag=textbook_ita18.SHAPES["PGA"][1])
     rows = replace(rows, station_lon=rows.event_lon, station_lat=rows.event_lat)
     near = [replace(rows, rjb=np.full(50, km)) for km in (5.0, 50.0, 200.0)]
-    covariates = np.array([ita18.design(one, "PGA")[0, [0, 6, 7]] for one in near])
+    covariates = np.array([textbook_ita18.design(one, "PGA")[0, [0, 6, 7]] for one in near])
 
     def slopes(sample=None):
         medians = [unruly.predict(one, sample=sample).ln_median[0] for one in near]
-        return np.linalg.solve(covariates, medians)[1:] / ita18.LN10
+        return np.linalg.solve(covariates, medians)[1:] / np.log(10)
 
     terms = unruly.terms("PGA", rows.event_lon, rows.event_lat)
     spread = np.std([slopes(k) for k in range(480)], axis=0)
@@ -94,6 +93,8 @@ def test_terms_are_the_coefficients_that_predict_uses(unruly):
         if name in terms:
             assert terms[name].mean == pytest.approx(mean, abs=1e-9)
             assert terms[name].sd == pytest.approx(sd, rel=0.25, abs=1e-9)
+        else:
+            assert np.ptp(mean) < 1e-9
 
 
 def test_far_from_data_the_model_is_the_ergodic_one(model):
@@ -108,7 +109,9 @@ def test_far_from_data_the_model_is_the_ergodic_one(model):
 
 def test_coefficients_fade_without_a_jump(model):
     lon = np.linspace(13, 20, 3000)
-    for name, term in model.terms("PGA", lon, np.full(3000, 42.5)).items():
+    terms = model.terms("PGA", lon, np.full(3000, 42.5))
+    assert {"c2", "c3", "k"} <= terms.keys()
+    for name, term in terms.items():
         if not name.endswith("_raw"):
             assert term.mean[-1] == pytest.approx(term.stationary, abs=1e-9)
             assert np.abs(np.diff(term.mean)).max() < 0.05 * np.ptp(term.mean)
