@@ -18,13 +18,13 @@ from oq_nonergodic.calibration.functional.validation import METHODS, cross_valid
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.errors import Notice
 from oq_nonergodic.models.functional.depth import boxplot, share_deeper
-from oq_nonergodic.models.mixed.zones import Polygons
 from oq_nonergodic.models.scenarios import Scenarios
+from oq_nonergodic.models.zones import Zones
 from oq_nonergodic.report.spectra import BoxplotPanel, plot_boxplots
 from oq_nonergodic.simulation.components import Shaking
 from oq_nonergodic.simulation.conditioning import Conditioned, Observations
 from oq_nonergodic.simulation.functional.fields import FunctionalFields
-from oq_nonergodic.simulation.functional.layout import Layout
+from oq_nonergodic.simulation.functional.layout import StationLinks
 from oq_nonergodic.simulation.functional.posterior import Posterior
 from oq_nonergodic.simulation.functional.terms import summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Places
@@ -64,7 +64,7 @@ def main_shocks(records, plots):
 
     left_out = np.isin(records["event_id"], list(MAIN_SHOCKS))
     training, mixed = Training.of(records.take(~left_out)), fit_mixed(records.take(~left_out))
-    zone = Polygons.of(["Emilia"], [shapely.MultiPolygon([shapely.box(*EMILIA)])])
+    zone = Zones.of(["Emilia"], [shapely.MultiPolygon([shapely.box(*EMILIA)])])
     site_terms, zone_terms = (fit_functional(decompose(training, z), OPTIONS) for z in (None, zone))
     print("\nThe 2012 main shocks, left out")
     for event, title in MAIN_SHOCKS.items():
@@ -118,7 +118,7 @@ def _plot(path, model, recorded, observed, draws, deeper):
 
 def at_stations(model):
     stations, everything = model.systematic.stations, np.eye(len(model.imts))
-    layout = Layout.of(
+    layout = StationLinks.of(
         Posterior(model.systematic, model.aleatory.covariance), stations.lon, stations.lat
     )
     term = systematic_term(layout, everything, np.arange(len(stations)))

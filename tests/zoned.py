@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_nonergodic.flatfile.records import Records
-from oq_nonergodic.models.mixed.zones import cell_keys
+from oq_nonergodic.models.zones import cell_keys
 from oq_nonergodic.spatial.projection import Projection
 from tests import synthetic
 

@@ -24,7 +24,7 @@ from oq_nonergodic.flatfile.table import TableLike
 from oq_nonergodic.models.base import CorrelationModel, Model
 from oq_nonergodic.models.forms.backbone import BackboneForm
 from oq_nonergodic.models.mixed.model import MixedModel
-from oq_nonergodic.models.mixed.zones import Polygons
+from oq_nonergodic.models.zones import Zones
 
 
 def fit_functional(
@@ -110,7 +110,7 @@ def fit_functional(
 
 def _outline(
     zones: str | os.PathLike[str] | None, zone: str | None, model: Model | None
-) -> Polygons | None:
+) -> Zones | None:
     if zones:
         return named_zone(read_zones(zones), zone)
     if zone is None:

@@ -11,7 +11,7 @@ from oq_nonergodic.common.limits import BOUNDS
 from oq_nonergodic.flatfile import columns, dates, distances, headers, joins
 from oq_nonergodic.flatfile.cells import MISSING_WORDS
 from oq_nonergodic.flatfile.draft import Draft
-from oq_nonergodic.flatfile.layouts import LAYOUTS, Layout, native
+from oq_nonergodic.flatfile.layouts import LAYOUTS, FlatfileLayout, native
 from oq_nonergodic.flatfile.options import ReadOptions
 from oq_nonergodic.flatfile.table import Table
 from oq_nonergodic.flatfile.vs30 import fill_vs30
@@ -21,7 +21,7 @@ _NEVER_NEGATIVE = ("repi", "rhypo", "rrup", "ry0", "width", "dip", "z1pt0", "z2p
 
 
 def read_metadata(
-    draft: Draft, layout: Layout, options: ReadOptions, joined: Sequence[Table] = ()
+    draft: Draft, layout: FlatfileLayout, options: ReadOptions, joined: Sequence[Table] = ()
 ) -> None:
     """Fill `draft.columns`, and leave out the rows that cannot be completed."""
     named = options.named_columns()
@@ -61,7 +61,7 @@ def read_metadata(
         _complete_max_period(draft, layout.high_pass(draft), options.usable_fraction)
 
 
-def _column(draft: Draft, layout: Layout, name: str, theirs: str) -> Array:
+def _column(draft: Draft, layout: FlatfileLayout, name: str, theirs: str) -> Array:
     table, own = draft.table, layout is native.LAYOUT
     if name in columns.IDS:
         return table.text(theirs)
@@ -84,7 +84,7 @@ def _column(draft: Draft, layout: Layout, name: str, theirs: str) -> Array:
     return table.values(theirs)
 
 
-def _join(draft: Draft, layout: Layout, side: Table) -> None:
+def _join(draft: Draft, layout: FlatfileLayout, side: Table) -> None:
     """A joined table has the native names, or those of the flatfile's layout."""
     keys, rows = joins.matching_rows(draft, side)
     rest, found = side.without(keys), {}
@@ -98,7 +98,7 @@ def _join(draft: Draft, layout: Layout, side: Table) -> None:
     joins.overlay(draft, columns.as_columns(rest) | found, rows, os.path.basename(side.name))
 
 
-def _require_columns(draft: Draft, layout: Layout, downloaded: bool) -> None:
+def _require_columns(draft: Draft, layout: FlatfileLayout, downloaded: bool) -> None:
     optional = {*columns.IDS, "rjb"} if downloaded else {"rjb"} if "repi" in draft.columns else ()
     missing = [n for n in columns.REQUIRED if n not in draft.columns and n not in optional]
     if len(missing) > len(columns.REQUIRED) / 2 and not downloaded:

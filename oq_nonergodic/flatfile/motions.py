@@ -14,13 +14,13 @@ from oq_nonergodic.flatfile.layouts.layout import (
     SECOND_CHOICE,
     SECOND_HORIZONTAL,
     UNUSED,
-    Layout,
+    FlatfileLayout,
 )
 from oq_nonergodic.flatfile.options import ReadOptions
 
 
 def read_motions(
-    draft: Draft, layout: Layout, options: ReadOptions
+    draft: Draft, layout: FlatfileLayout, options: ReadOptions
 ) -> tuple[dict[str, str], dict[str, Array]]:
     """Fill `draft.motions`. Gives each IMT's unit in the file, and its geometric-mean cells."""
     default = units.Units(layout.acceleration_unit, layout.velocity_unit).but(options.units)
@@ -51,7 +51,7 @@ def read_motions(
 
 
 def _motion_columns(
-    draft: Draft, layout: Layout, options: ReadOptions
+    draft: Draft, layout: FlatfileLayout, options: ReadOptions
 ) -> dict[str, dict[int, str]]:
     """Each IMT's columns, by their role."""
     table, named = draft.table, options.named_motions()

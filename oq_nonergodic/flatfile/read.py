@@ -15,7 +15,7 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.flatfile import account, consistency, layouts, plausibility, unpacking
 from oq_nonergodic.flatfile.columns import NATIVE, as_columns
 from oq_nonergodic.flatfile.draft import Draft
-from oq_nonergodic.flatfile.layouts.layout import VERTICAL, Layout
+from oq_nonergodic.flatfile.layouts.layout import VERTICAL, FlatfileLayout
 from oq_nonergodic.flatfile.metadata import read_metadata
 from oq_nonergodic.flatfile.motions import read_motions
 from oq_nonergodic.flatfile.options import ReadOptions
@@ -184,7 +184,7 @@ def _records(
     return Records(_kept_columns(draft), motions, origin)
 
 
-def _component(table: Table, layout: Layout, options: ReadOptions) -> str:
+def _component(table: Table, layout: FlatfileLayout, options: ReadOptions) -> str:
     component = layout.component(table)
     if component == "not stated" and options.vertical:
         return VERTICAL

@@ -12,7 +12,7 @@ from oq_nonergodic.common.mechanisms import MECHANISMS
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.mixed.levels import path_ends
 from oq_nonergodic.models.mixed.model import MixedModel
-from oq_nonergodic.models.mixed.zones import cell_indices
+from oq_nonergodic.models.zones import cell_indices
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -12,6 +12,7 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.spatial.crs import from_wgs84
+from oq_nonergodic.spatial.polygons import Polygons
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,8 @@ class Raster:
 
 
 @dataclass(frozen=True, eq=False)
-class Polygons:
-    """Shapely's ragged arrays of polygons. Where two overlap, the first counts."""
+class ValuedPolygons(Polygons):
+    """A value for each polygon. Where two overlap, the first counts."""
 
     crs: str
     vertices: Array
@@ -46,24 +47,10 @@ class Polygons:
     values: Array
 
     def at(self, lon: Array, lat: Array) -> Array:
-        import shapely
-
         x, y = to_crs(self.crs, lon, lat, near_x=float(self.vertices[:, 0].mean()))
-        finite = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-        tree = shapely.STRtree(shapely.points(x[finite], y[finite]))
-        polygon, point = tree.query(self._shapes, predicate="intersects")
         first = np.full(len(x), len(self.values))
-        np.minimum.at(first, finite[point], polygon)
+        np.minimum.at(first, *self.holding(x, y))
         return np.append(self.values, np.nan)[first]
-
-    @cached_property
-    def _shapes(self) -> Array:
-        import shapely
-
-        starts = (self.ring_starts, self.polygon_starts)
-        return np.asarray(
-            shapely.from_ragged_array(shapely.GeometryType.POLYGON, self.vertices, starts)
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +79,7 @@ class ProxyMap:
 
     classes: tuple[str, ...] = ()
     raster: Raster | None = None
-    polygons: Polygons | None = None
+    polygons: ValuedPolygons | None = None
     points: Points | None = None
 
     def at(self, lon: Array, lat: Array) -> Array:

@@ -13,7 +13,7 @@ from oq_nonergodic.calibration.functional.systematic import StationData, fit_sys
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.functional.axis import PeriodAxis
 from oq_nonergodic.models.functional.terms import StationCurves
-from oq_nonergodic.simulation.functional.layout import Layout
+from oq_nonergodic.simulation.functional.layout import StationLinks
 from oq_nonergodic.simulation.functional.posterior import Posterior
 from oq_nonergodic.simulation.functional.terms import summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Places
@@ -50,7 +50,7 @@ Method = Callable[[Trial], Outcome]
 
 def functional(trial: Trial) -> Outcome:
     term, lon, lat = fit_systematic(trial.data, trial.options), trial.targets.lon, trial.targets.lat
-    layout = Layout.of(Posterior(term, trial.data.aleatory), lon, lat)
+    layout = StationLinks.of(Posterior(term, trial.data.aleatory), lon, lat)
     at_targets = systematic_term(layout, np.eye(len(term.mean)), np.arange(len(lon)))
     field = summed(Places.of(lon, lat), at_targets)
     return field.mean(), field.draw(trial.rng, DRAWS)

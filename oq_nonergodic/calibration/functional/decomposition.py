@@ -17,7 +17,7 @@ from oq_nonergodic.flatfile.residual_table import ResidualTable
 from oq_nonergodic.models.dataset import Events, Stations
 from oq_nonergodic.models.functional.terms import SourceZone
 from oq_nonergodic.models.mixed.model import MixedModel
-from oq_nonergodic.models.mixed.zones import Polygons, as_in_engine
+from oq_nonergodic.models.zones import Zones, as_in_engine
 from oq_nonergodic.spatial.places import distinct
 from oq_nonergodic.spatial.projection import Projection
 
@@ -28,7 +28,7 @@ _NOTABLE_BIAS = 0.15
 _NAMES_SHOWN = 8
 
 
-def decompose(training: Training, zone: Polygons | None = None) -> ResidualCurves:
+def decompose(training: Training, zone: Zones | None = None) -> ResidualCurves:
     """Event terms come from a mixed-effects fit to all records; the rest from the zone's only."""
     dataset, name = training.dataset, training.records.origin.name
     in_zone = _events_in(zone, dataset.events)
@@ -73,7 +73,7 @@ def from_table(table: ResidualTable) -> ResidualCurves:
     return ResidualCurves.of(within, "the user's own median", Projection.choose(lon, lat))
 
 
-def named_zone(zones: Polygons, name: str | None) -> Polygons:
+def named_zone(zones: Zones, name: str | None) -> Zones:
     """The zone of that name, which may be left out if there is only one."""
     names = zones.names.tolist()
     if name not in names and (name is not None or len(names) > 1):
@@ -81,10 +81,10 @@ def named_zone(zones: Polygons, name: str | None) -> Polygons:
         problem = "The terms are those of one zone" if name is None else f"No zone is named {name}"
         raise InputError(f"{problem}: give --zone with one of {listed}.")
     index = 0 if name is None else names.index(name)
-    return Polygons.of([names[index]], [zones.shapes[index]])
+    return Zones.of([names[index]], [zones.shapes[index]])
 
 
-def _events_in(zone: Polygons | None, events: Events) -> Array:
+def _events_in(zone: Zones | None, events: Events) -> Array:
     if zone is None:
         return np.ones(len(events.id), bool)
     inside = zone.keys(*as_in_engine(events.lon, events.lat)) == 0
@@ -109,7 +109,7 @@ def _deviation(mixed: MixedModel, name: str) -> Array:
     return np.array([mixed.estimates[imt].deviations.get(name, 0.0) for imt in mixed.imts])
 
 
-def _source_zone(polygons: Polygons, events: Array, tau: Array) -> SourceZone:
+def _source_zone(polygons: Zones, events: Array, tau: Array) -> SourceZone:
     """δL2L is the mean event term; τ about it includes the error of that mean."""
     count, source_term = np.isfinite(events).sum(axis=0), np.nanmean(events, axis=0)
     squares = np.nansum((events - source_term) ** 2, axis=0) + _PRIOR_EVENTS * tau**2

@@ -19,7 +19,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.mixed.levels import Levels
 from oq_nonergodic.models.mixed.model import MixedModel
-from oq_nonergodic.models.mixed.zones import Polygons, Zoning, as_in_engine
+from oq_nonergodic.models.zones import Zones, Zoning, as_in_engine
 
 # Predictions keep the covariance of every zone with every station.
 ZONE_STATION_PAIRS = limits.Limit(
@@ -71,7 +71,7 @@ def _levels(training: Training, options: MixedOptions) -> Levels:
     return levels
 
 
-def _check_coverage(training: Training, polygons: Polygons, name: str) -> None:
+def _check_coverage(training: Training, polygons: Zones, name: str) -> None:
     events = training.dataset.events
     holding = np.bincount(
         polygons.containing(*as_in_engine(events.lon, events.lat))[0], minlength=len(events.id)
@@ -119,7 +119,7 @@ def _tell_remarks(outcomes: dict[str, Outcome]) -> None:
         notice(f"{remark} ({imt_names.describe(imts) if everywhere else ', '.join(imts)}).")
 
 
-def _recorded(options: MixedOptions, polygons: Polygons | None) -> dict[str, Any]:
+def _recorded(options: MixedOptions, polygons: Zones | None) -> dict[str, Any]:
     """The options for the provenance, with the zones by name and checksum, not by path."""
     recorded = asdict(options) | {"reference_stations": list(options.reference_stations)}
     if polygons and options.zones is not None:

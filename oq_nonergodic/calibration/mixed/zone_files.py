@@ -15,7 +15,7 @@ from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.headers import loose
-from oq_nonergodic.models.mixed.zones import Polygons
+from oq_nonergodic.models.zones import Zones
 
 _NAME_PROPERTIES = ("name", "zone", "id")
 _OTHER_NAME_PROPERTIES = ("zone_name", "zone_id", "source_name", "source_id", "label", "code")
@@ -26,7 +26,7 @@ _FORMATS = "give GeoJSON polygons, or a source model with area sources"
 Outline = tuple[str, list[list[Array]]]
 
 
-def read_zones(path: str | os.PathLike[str]) -> Polygons:
+def read_zones(path: str | os.PathLike[str]) -> Zones:
     """The format is told by the content, whatever the file's name."""
     try:
         limits.check(
@@ -44,7 +44,7 @@ def read_zones(path: str | os.PathLike[str]) -> Polygons:
     if others:
         notice(f"{path}: {others} entries that are not areas define no zone.")
     names = _distinct([name for name, _ in outlines])
-    return Polygons.of(names, [_multipolygon(outline, str(path)) for outline in outlines])
+    return Zones.of(names, [_multipolygon(outline, str(path)) for outline in outlines])
 
 
 def _geojson(content: bytes, path: str) -> tuple[list[Outline], int]:

@@ -15,7 +15,7 @@ from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
-from oq_nonergodic.models.msgwr.layout import Layout
+from oq_nonergodic.models.msgwr.layout import CoefficientRoles
 
 LADDER_KM = (2.5, 3.5, 5, 7.5, 10, 15, 25, 35, 50, 75, 100, 150, 250, 350, 500, 750, 1000, 1500)
 
@@ -26,8 +26,8 @@ Rungs = tuple[int, ...]
 
 
 def search(
-    training: Training, layout: Layout, criterion: str, workers: int | None
-) -> tuple[Layout, dict[str, Any]]:
+    training: Training, layout: CoefficientRoles, criterion: str, workers: int | None
+) -> tuple[CoefficientRoles, dict[str, Any]]:
     """`layout` with the best bandwidths, and the scores of all those tried."""
     scorer = Scorer(representative(training), training.events_km, training.stations_km, criterion)
     grid = _Grid(scorer, layout, worthwhile(workers, scorer.observations))
@@ -52,7 +52,7 @@ def search(
 class _Grid:
     """The pairs of bandwidths, and the errors of those that have been tried."""
 
-    def __init__(self, scorer: Scorer, layout: Layout, workers: int | None) -> None:
+    def __init__(self, scorer: Scorer, layout: CoefficientRoles, workers: int | None) -> None:
         self._scorer, self._layout, self._workers = scorer, layout, workers
         fitted: set[str] = set()
         for data in scorer.observations:
@@ -66,7 +66,7 @@ class _Grid:
     def bandwidths(self, rungs: Rungs) -> list[float]:
         return [ladder[rung] for ladder, rung in zip(self.ladders, rungs, strict=True)]
 
-    def layout(self, rungs: Rungs) -> Layout:
+    def layout(self, rungs: Rungs) -> CoefficientRoles:
         event_km, site_km = self.bandwidths(rungs)
         return replace(self._layout, event_bandwidth_km=event_km, site_bandwidth_km=site_km)
 

@@ -10,15 +10,17 @@ from oq_nonergodic.calibration.msgwr.scoring import representative
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.progress import progress
-from oq_nonergodic.models.msgwr.layout import Layout, Network
+from oq_nonergodic.models.msgwr.layout import CoefficientRoles, Network
 
 
 def choose_layout(
     training: Training, options: MSGWROptions, workers: int | None
-) -> tuple[Layout, dict[str, Any]]:
+) -> tuple[CoefficientRoles, dict[str, Any]]:
     """The layout, and the scores that chose it."""
     given_km = options.bandwidths or (0.0, 0.0)
-    layout = Layout(options.event_varying, options.site_varying, options.orders[0], *given_km)
+    layout = CoefficientRoles(
+        options.event_varying, options.site_varying, options.orders[0], *given_km
+    )
     selection: dict[str, Any] = {}
     if options.bandwidths is None:
         layout, selection["bandwidths"] = bandwidths.search(
@@ -31,7 +33,9 @@ def choose_layout(
     return layout, selection
 
 
-def _order_scores(training: Training, layout: Layout, orders: tuple[str, ...]) -> dict[str, float]:
+def _order_scores(
+    training: Training, layout: CoefficientRoles, orders: tuple[str, ...]
+) -> dict[str, float]:
     """GCV, averaged over the scored IMTs, for each order that gives a stable fit."""
     network = Network(training.events_km, training.stations_km, layout)
     observations = representative(training)

@@ -19,7 +19,7 @@ from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.dataset import Residuals
 from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr.estimates import Estimates, Varying
-from oq_nonergodic.models.msgwr.layout import Layout, Network
+from oq_nonergodic.models.msgwr.layout import CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.local import FULL_SUPPORT_RECORDS
 from oq_nonergodic.models.msgwr.model import MSGWRModel
 from oq_nonergodic.models.msgwr.surface import Surface
@@ -56,7 +56,7 @@ def fit(
 
 
 def _fit_imt(
-    events_km: Array, stations_km: Array, layout: Layout, raw: bool, data: Observations
+    events_km: Array, stations_km: Array, layout: CoefficientRoles, raw: bool, data: Observations
 ) -> tuple[Estimates, Residuals]:
     regression = Regression(data, layout, Network(events_km, stations_km, layout))
     leverage, degrees = regression.hat
@@ -121,7 +121,9 @@ def _spread(surface: Surface, variance: float) -> Array:
     return np.asarray(((local.T * stage.record_counts) @ local + barely) / weight)
 
 
-def _notice_poor(training: Training, estimates: dict[str, Estimates], layout: Layout) -> None:
+def _notice_poor(
+    training: Training, estimates: dict[str, Estimates], layout: CoefficientRoles
+) -> None:
     """The orders that do not estimate the constants first are prone to this."""
     poor = [
         imt

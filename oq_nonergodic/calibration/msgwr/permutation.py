@@ -18,7 +18,7 @@ from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.common.summary import Summary
 from oq_nonergodic.models.forms.ita18 import COEFFICIENTS
 from oq_nonergodic.models.msgwr.cascade import Stage, residuals
-from oq_nonergodic.models.msgwr.layout import CONSTANT, Layout, Network
+from oq_nonergodic.models.msgwr.layout import CONSTANT, CoefficientRoles, Network
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -66,7 +66,7 @@ def permutation_tests(
     """All tests share the bandwidths of the model (section 5.1)."""
     chosen = [Hypothesis("stationary", names, options.against) for names in options.stationary]
     chosen += [Hypothesis("zero", names, "model") for names in options.zero]
-    declared = Layout(model.event_varying, model.site_varying, "", 0.0, 0.0)
+    declared = CoefficientRoles(model.event_varying, model.site_varying, "", 0.0, 0.0)
     for hypothesis in chosen:
         _check(hypothesis, declared)
     layout, _ = choose_layout(training, model, workers)
@@ -98,7 +98,7 @@ def _entry(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _alternative(layout: Layout, against: str) -> Layout:
+def _alternative(layout: CoefficientRoles, against: str) -> CoefficientRoles:
     """For `all`, the constants but the intercept vary with the site, as in the paper's table 1."""
     if against == "model":
         return layout
@@ -106,11 +106,11 @@ def _alternative(layout: Layout, against: str) -> Layout:
     return replace(layout, site_varying=(*layout.site_varying, *freed))
 
 
-def _varying(layout: Layout) -> tuple[str, ...]:
+def _varying(layout: CoefficientRoles) -> tuple[str, ...]:
     return tuple(name for name in COEFFICIENTS if layout.letter(name) != CONSTANT)
 
 
-def _check(hypothesis: Hypothesis, layout: Layout) -> None:
+def _check(hypothesis: Hypothesis, layout: CoefficientRoles) -> None:
     varying = _varying(_alternative(layout, hypothesis.against))
     for name in hypothesis.coefficients:
         if hypothesis.null == "stationary" and name not in varying:
@@ -120,7 +120,7 @@ def _check(hypothesis: Hypothesis, layout: Layout) -> None:
             )
 
 
-def _first_tests(layout: Layout, against: str) -> list[Hypothesis]:
+def _first_tests(layout: CoefficientRoles, against: str) -> list[Hypothesis]:
     """Whether anything varies at all, and then steps 1 and 3: each coefficient alone."""
     overall = [
         Hypothesis("stationary", names, alternative)
@@ -154,7 +154,7 @@ def _joint_tests(outcomes: Sequence[Outcome]) -> list[Hypothesis]:
 def _test(
     events_km: Array,
     stations_km: Array,
-    layout: Layout,
+    layout: CoefficientRoles,
     options: PermutationOptions,
     job: tuple[Observations, Hypothesis],
 ) -> Outcome:
@@ -180,7 +180,7 @@ def _test(
 
 
 def _models(
-    data: Observations, hypothesis: Hypothesis, layout: Layout, network: Network
+    data: Observations, hypothesis: Hypothesis, layout: CoefficientRoles, network: Network
 ) -> tuple[list[Stage], list[Stage]]:
     names = hypothesis.coefficients
     fitted, tested = estimable(data.form, data.design), np.isin(data.names, names)

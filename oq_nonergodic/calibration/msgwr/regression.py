@@ -10,7 +10,7 @@ from oq_nonergodic.calibration.training import Observations
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.msgwr import cascade, limits
-from oq_nonergodic.models.msgwr.layout import EVENT, Layout, Network
+from oq_nonergodic.models.msgwr.layout import EVENT, CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.sensitivity import Exact, Probed, sensitivity
 from oq_nonergodic.models.msgwr.surface import Surface, surfaces
 
@@ -32,7 +32,7 @@ class Regression:
     def __init__(
         self,
         data: Observations,
-        layout: Layout,
+        layout: CoefficientRoles,
         network: Network,
         rows: Array | slice = slice(None),
     ) -> None:

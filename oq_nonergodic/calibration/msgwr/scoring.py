@@ -8,7 +8,7 @@ from oq_nonergodic.calibration.msgwr.regression import Regression
 from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models.msgwr.layout import Layout, Network
+from oq_nonergodic.models.msgwr.layout import CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.local import raw_solution
 from oq_nonergodic.models.msgwr.surface import Surface
 
@@ -30,7 +30,7 @@ class Scorer:
     stations_km: Array
     criterion: str
 
-    def __call__(self, layout: Layout) -> tuple[Array, Array] | None:
+    def __call__(self, layout: CoefficientRoles) -> tuple[Array, Array] | None:
         """The mean squared error in ln², split by event and by station; None if unstable."""
         network = Network(self.events_km, self.stations_km, layout)
         by_event, by_station = np.zeros(len(self.events_km)), np.zeros(len(self.stations_km))
@@ -48,7 +48,7 @@ class Scorer:
         return by_event, by_station
 
 
-def _held_out_errors(data: Observations, layout: Layout, network: Network) -> Array:
+def _held_out_errors(data: Observations, layout: CoefficientRoles, network: Network) -> Array:
     """The guarded model's errors for new earthquakes, at sites without records of their own."""
     # Events are sorted by latitude, so every fold has some from all parts of the region.
     fold = np.unique(data.event, return_inverse=True)[1] % FOLDS

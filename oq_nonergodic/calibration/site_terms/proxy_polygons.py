@@ -14,7 +14,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile import unpacking
 from oq_nonergodic.flatfile.cells import key
 from oq_nonergodic.spatial import proxies
-from oq_nonergodic.spatial.proxies import Polygons, ProxyMap
+from oq_nonergodic.spatial.proxies import ProxyMap, ValuedPolygons
 
 MOST_VERTICES = 500_000
 _GEOJSON = (".geojson", ".json")
@@ -45,7 +45,7 @@ def read_polygons(
         raise elsewhere(path)
     _, vertices, starts = shapely.to_ragged_array(_simplified(parts[areas], path), include_z=False)
     values, classes = coded(labels[owner[near][kept[areas]]], categorical, f"The {field} of {path}")
-    return ProxyMap(classes, polygons=Polygons(crs, vertices, starts[0], starts[1], values))
+    return ProxyMap(classes, polygons=ValuedPolygons(crs, vertices, starts[0], starts[1], values))
 
 
 def _simplified(polygons: Array, path: Path) -> Array:

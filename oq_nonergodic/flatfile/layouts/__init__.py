@@ -12,7 +12,7 @@ from oq_nonergodic.flatfile.layouts import (
     nga_west2,
     shakemap,
 )
-from oq_nonergodic.flatfile.layouts.layout import Layout
+from oq_nonergodic.flatfile.layouts.layout import FlatfileLayout
 from oq_nonergodic.flatfile.table import Table
 
 # The more particular first: GEM and the web service also have ESM's marks.
@@ -31,6 +31,6 @@ LAYOUTS = (
 KNOWN_COLUMNS = frozenset(NATIVE).union(*(names for of in LAYOUTS for names in of.columns.values()))
 
 
-def detect(table: Table) -> Layout:
+def detect(table: Table) -> FlatfileLayout:
     """A table in no known layout is taken as native, so that `--column` can complete it."""
     return next((layout for layout in LAYOUTS if layout.matches(table)), native.LAYOUT)

@@ -1,6 +1,6 @@
 """eGSIM's flatfiles, which name parameters as the engine does, or by eGSIM's aliases."""
 
-from oq_nonergodic.flatfile.layouts.layout import Layout
+from oq_nonergodic.flatfile.layouts.layout import FlatfileLayout
 
 _COLUMNS = {
     "event_id": ("event_id", "evt_id"),
@@ -18,7 +18,7 @@ _COLUMNS = {
     "z1pt0": ("z1", "z1pt0"),
 }
 
-LAYOUT = Layout(
+LAYOUT = FlatfileLayout(
     name="egsim",
     title="eGSIM",
     marks=(_COLUMNS["event_lon"], _COLUMNS["event_lat"]),

@@ -56,7 +56,7 @@ def _high_pass(draft: Draft) -> Array:
     return np.fmax(draft.numbers("U_hp"), draft.numbers("V_hp"))
 
 
-LAYOUT = layout.Layout(
+LAYOUT = layout.FlatfileLayout(
     name="esm",
     title="ESM",
     marks=("ev_latitude", "ev_longitude", "st_latitude", "st_longitude", "station_code"),

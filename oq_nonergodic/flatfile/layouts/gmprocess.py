@@ -61,7 +61,7 @@ def _high_pass(draft: Draft) -> Array:
     return np.fmax.reduce([draft.numbers(f"{part}Highpass") for part in ("", "H1", "H2")])
 
 
-LAYOUT = layout.Layout(
+LAYOUT = layout.FlatfileLayout(
     name="gmprocess",
     title="gmprocess",
     marks=("EarthquakeId", "EarthquakeLatitude", "EarthquakeLongitude", "StationCode"),

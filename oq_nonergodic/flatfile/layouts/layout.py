@@ -29,7 +29,7 @@ def named_motion(header: str) -> tuple[int, str] | None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FlatfileLayout:
     """How one database's columns become the native ones.
 
     A table has this layout if it has most of `marks`, each a name or a choice of names. `columns`

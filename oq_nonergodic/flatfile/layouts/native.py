@@ -1,8 +1,8 @@
 """The package's own columns."""
 
-from oq_nonergodic.flatfile.layouts.layout import Layout
+from oq_nonergodic.flatfile.layouts.layout import FlatfileLayout
 
-LAYOUT = Layout(
+LAYOUT = FlatfileLayout(
     name="native",
     title="native",
     marks=("event_lon", "event_lat", "station_lon", "station_lat"),

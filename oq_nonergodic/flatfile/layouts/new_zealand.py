@@ -45,7 +45,7 @@ def _vs30_measured(draft: Draft) -> None:
     draft.columns["vs30measured"] = (np.char.upper(draft.text("Vs30Uncert")) == "Q1").astype(float)
 
 
-LAYOUT = layout.Layout(
+LAYOUT = layout.FlatfileLayout(
     name="new_zealand",
     title="New Zealand",
     marks=("CuspID", "TectClass", "HypLat", "HypLon", "SiteCode"),

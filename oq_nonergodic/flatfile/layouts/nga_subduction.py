@@ -41,7 +41,7 @@ def _screen(draft: Draft) -> None:
     draft["max_period"][draft["max_period"] <= 0] = np.nan
 
 
-LAYOUT = layout.Layout(
+LAYOUT = layout.FlatfileLayout(
     name="nga_subduction",
     title="NGA-Subduction",
     marks=("NGAsubEQID", "NGAsubSSN", "Intra_Inter_Flag"),

@@ -66,7 +66,7 @@ def _basin_depth_m(draft: Draft, horizon: str) -> Array:
     return np.where(np.isnan(first), second, first)
 
 
-LAYOUT = layout.Layout(
+LAYOUT = layout.FlatfileLayout(
     name="nga_west2",
     title="NGA-West2",
     marks=("EQID", "Station Sequence Number", "Earthquake Magnitude", "Joyner-Boore Dist. (km)"),

@@ -4,7 +4,7 @@ import numpy as np
 
 from oq_nonergodic.flatfile.columns import MECHANISM_WORDS
 from oq_nonergodic.flatfile.draft import Draft
-from oq_nonergodic.flatfile.layouts.layout import Layout
+from oq_nonergodic.flatfile.layouts.layout import FlatfileLayout
 
 # Two columns of text: why a row cannot be used, and what was done to its channels.
 LEFT_OUT, NOTES = "shakemap_left_out", "shakemap_notes"
@@ -20,7 +20,7 @@ def _screen(draft: Draft) -> None:
     draft.mark(draft.kept.copy(), "magnitude of unstated scale taken as Mw")
 
 
-LAYOUT = Layout(
+LAYOUT = FlatfileLayout(
     name="shakemap",
     title="ShakeMap input folders",
     marks=(LEFT_OUT,),

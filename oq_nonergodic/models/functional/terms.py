@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.correlation.structures import triangular_root
-from oq_nonergodic.models.mixed.zones import Polygons
+from oq_nonergodic.models.zones import Zones
 from oq_nonergodic.spatial.variogram import Variogram
 
 # A curve has a step wherever one of its records ends. This share of its error is independent
@@ -98,7 +98,7 @@ class SystematicTerm:
 class SourceZone:
     """`source_term` is the zone's δL2L, and `tau` the between-event deviation about it."""
 
-    polygons: Polygons
+    polygons: Zones
     events: int
     source_term: Array
     tau: Array

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset
-from oq_nonergodic.models.mixed.zones import BACKGROUND, Zoning
+from oq_nonergodic.models.zones import BACKGROUND, Zoning
 from oq_nonergodic.spatial.projection import Projection
 
 _CELL_KEYS = 2**32

@@ -9,8 +9,8 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.mixed import noise
 from oq_nonergodic.models.mixed.levels import Levels, find, path_keys
-from oq_nonergodic.models.mixed.zones import as_in_engine
 from oq_nonergodic.models.scenarios import Scenarios
+from oq_nonergodic.models.zones import as_in_engine
 from oq_nonergodic.spatial.place_index import PlaceCache, PlaceIndex
 from oq_nonergodic.spatial.places import match_stations
 from oq_nonergodic.spatial.projection import Projection

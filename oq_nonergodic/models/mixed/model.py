@@ -13,7 +13,7 @@ from oq_nonergodic.models.mixed.levels import Levels, find, path_ends
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
 if TYPE_CHECKING:
-    from oq_nonergodic.models.mixed.predictor import Predictor
+    from oq_nonergodic.models.mixed.predictor import MixedPredictor
 
 _BUDGET_NAMES = {
     "tau_l2l": "source",
@@ -87,7 +87,7 @@ class MixedModel(GroundMotionModel):
         return summary
 
     @cached_property
-    def _predictor(self) -> "Predictor":
-        from oq_nonergodic.models.mixed.predictor import Predictor
+    def _predictor(self) -> "MixedPredictor":
+        from oq_nonergodic.models.mixed.predictor import MixedPredictor
 
-        return Predictor(self)
+        return MixedPredictor(self, self.levels, self.is_reference, self.estimates)

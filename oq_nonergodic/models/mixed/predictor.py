@@ -2,32 +2,37 @@
 
 from dataclasses import replace
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
 from oq_nonergodic.models.forms.protocol import Form
+from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.mixed import form
+from oq_nonergodic.models.mixed.estimates import Estimates
+from oq_nonergodic.models.mixed.levels import Levels
 from oq_nonergodic.models.mixed.lookup import Located, Lookup
 from oq_nonergodic.models.mixed.posterior import Posterior, Values
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
-
-if TYPE_CHECKING:
-    from oq_nonergodic.models.mixed.model import MixedModel
 
 _ROWS_AT_ONCE = 2**15
 _DRAWS_KEPT = 2048
 
 
-class Predictor:
+class MixedPredictor:
     """What one process keeps between calls: places, posteriors and draws."""
 
-    def __init__(self, model: "MixedModel") -> None:
-        self._model = model
-        self._lookup = Lookup(model.levels, model.dataset, model.projection)
-        self._ordinary = np.append(~model.is_reference, True)
+    def __init__(
+        self,
+        model: GroundMotionModel,
+        levels: Levels,
+        is_reference: Array,
+        estimates: dict[str, Estimates],
+    ) -> None:
+        self._model, self._levels, self._estimates = model, levels, estimates
+        self._lookup = Lookup(levels, model.dataset, model.projection)
+        self._ordinary = np.append(~is_reference, True)
         self._typical = np.median(model.dataset.rjb), np.median(model.dataset.vs30)
         self._posterior = cache(self._rebuild)
         self._draw = lru_cache(_DRAWS_KEPT)(lambda imt, k: self._posterior(imt).draw(k))
@@ -37,8 +42,8 @@ class Predictor:
     ) -> Prediction:
         result = Prediction(imts, *np.zeros((5, len(imts), len(scenarios))))
         for position, imt in enumerate(imts):
-            result.tau[position] = self._model.estimates[imt].deviations["tau"]
-            result.phi[position] = self._model.estimates[imt].deviations["phi"]
+            result.tau[position] = self._estimates[imt].deviations["tau"]
+            result.phi[position] = self._estimates[imt].deviations["phi"]
         for start in range(0, len(scenarios), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             self._fill(result, part, scenarios.take(part), sample, site_term)
@@ -88,15 +93,15 @@ class Predictor:
         posterior, zone = self._posterior(imt), rows.zone[first]
         design = self._design(typical, imt, none)
         variance = _form_variance(posterior, design, none, zone, none)
-        if self._model.levels.has_zones:
+        if self._levels.has_zones:
             variance += posterior.variances["zone"][zone]
         return np.maximum(variance, 0.0)[np.cumsum(changed) - 1]
 
     def _rebuild(self, imt: str) -> Posterior:
         model = self._model
-        estimates, records = model.estimates[imt], model.residuals[imt].records
+        estimates, records = self._estimates[imt], model.residuals[imt].records
         design = self._design(model.dataset.scenarios(), imt, model.dataset.station)[records]
-        return Posterior(estimates, model.levels, model.dataset, records, design, model.form, imt)
+        return Posterior(estimates, self._levels, model.dataset, records, design, model.form, imt)
 
     def _design(self, scenarios: Scenarios, imt: str, station: Array) -> Array:
         ordinary = None if self._ordinary.all() else self._ordinary[station]

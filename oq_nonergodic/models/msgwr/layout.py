@@ -12,7 +12,7 @@ EVENT, SITE, CONSTANT = "E", "S", "C"
 
 
 @dataclass(frozen=True)
-class Layout:
+class CoefficientRoles:
     """Equation 6 of Caramenti et al. Coefficients that are not named are constant."""
 
     event_varying: tuple[str, ...]
@@ -33,7 +33,7 @@ class Layout:
 class Network:
     """The places of the events and stations, and the kernel weights among each."""
 
-    def __init__(self, events_km: Array, stations_km: Array, layout: Layout) -> None:
+    def __init__(self, events_km: Array, stations_km: Array, layout: CoefficientRoles) -> None:
         self.places_km = {EVENT: events_km, SITE: stations_km}
         self._kernels = {
             letter: kernel.between(places, layout.bandwidth_km(letter))
@@ -41,7 +41,7 @@ class Network:
         } | {CONSTANT: np.ones((1, 1))}
 
     def stages(
-        self, layout: Layout, design: Array, fitted: Array, event: Array, station: Array
+        self, layout: CoefficientRoles, design: Array, fitted: Array, event: Array, station: Array
     ) -> list[cascade.Stage]:
         """For these records. Columns outside the mask `fitted` are held at zero."""
         groups = {EVENT: event, SITE: station, CONSTANT: np.zeros(len(design), int)}

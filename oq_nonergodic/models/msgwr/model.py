@@ -13,13 +13,13 @@ from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
 from oq_nonergodic.models.msgwr.draws import period_mixing
 from oq_nonergodic.models.msgwr.estimates import Estimates
-from oq_nonergodic.models.msgwr.layout import CONSTANT, Layout, Network
+from oq_nonergodic.models.msgwr.layout import CONSTANT, CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.system import System
 from oq_nonergodic.models.msgwr.terms import coefficient_terms
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
 if TYPE_CHECKING:
-    from oq_nonergodic.models.msgwr.predictor import Predictor
+    from oq_nonergodic.models.msgwr.predictor import MSGWRPredictor
 
 _SYSTEM_BYTES = 512 * 2**20
 
@@ -33,7 +33,7 @@ class MSGWRModel(GroundMotionModel):
 
     kind = "msgwr"
 
-    layout: Layout
+    layout: CoefficientRoles
     estimates: dict[str, Estimates]
     guarded: bool = True
     selection: dict[str, Any] = field(default_factory=dict)
@@ -136,7 +136,9 @@ class MSGWRModel(GroundMotionModel):
         return period_mixing({imt: self.residuals[imt] for imt in self.imts}, len(self.dataset))
 
     @cached_property
-    def _predictor(self) -> "Predictor":
-        from oq_nonergodic.models.msgwr.predictor import Predictor
+    def _predictor(self) -> "MSGWRPredictor":
+        from oq_nonergodic.models.msgwr.predictor import MSGWRPredictor
 
-        return Predictor(self._system, lambda imt: self._mixing[imt], self.projection, self.guarded)
+        return MSGWRPredictor(
+            self._system, lambda imt: self._mixing[imt], self.projection, self.guarded
+        )

@@ -24,7 +24,7 @@ PAIRS = 2**19
 _MOST_BATCHES_OF_DRAWS = 256
 
 
-class Predictor:
+class MSGWRPredictor:
     """`system(imt)` gives an IMT's regressions, and `mixing(imt)` its weights for draws."""
 
     def __init__(

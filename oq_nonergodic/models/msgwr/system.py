@@ -12,7 +12,7 @@ from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import kernel, limits
 from oq_nonergodic.models.msgwr.cascade import per_group
 from oq_nonergodic.models.msgwr.estimates import Estimates
-from oq_nonergodic.models.msgwr.layout import EVENT, SITE, Layout, Network
+from oq_nonergodic.models.msgwr.layout import EVENT, SITE, CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.limits import C3
 from oq_nonergodic.models.msgwr.sensitivity import sensitivity
 from oq_nonergodic.models.msgwr.surface import surfaces
@@ -57,7 +57,7 @@ class System:
         stationary: Array,
         records: Array,
         dataset: Dataset,
-        layout: Layout,
+        layout: CoefficientRoles,
         network: Network,
     ) -> None:
         design = ita18.design(dataset.scenarios().take(records), imt)

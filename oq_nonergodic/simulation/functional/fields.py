@@ -13,13 +13,13 @@ from oq_nonergodic.models.correlation.fitted import ALEATORY, GSIM, TOTAL
 from oq_nonergodic.models.correlation.structures import interpolated
 from oq_nonergodic.models.functional import FunctionalModel
 from oq_nonergodic.simulation.components import Component, EventTerm, GsimUse, Shaking
-from oq_nonergodic.simulation.functional.layout import Layout
+from oq_nonergodic.simulation.functional.layout import StationLinks
 from oq_nonergodic.simulation.functional.mixture import Mixture
 from oq_nonergodic.simulation.functional.posterior import Posterior
 from oq_nonergodic.simulation.functional.terms import aleatory_term, summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Graph, Places
 
-_layouts: WeakKeyDictionary[Graph, Layout] = WeakKeyDictionary()
+_layouts: WeakKeyDictionary[Graph, StationLinks] = WeakKeyDictionary()
 
 
 def field_model(model: Model, use: GsimUse | None, **parameters: Any) -> "FunctionalFields":
@@ -103,12 +103,12 @@ class FunctionalFields:
                     "functional model holds: fit one for its own zone, or without --zone."
                 )
 
-    def _layout(self, places: Places) -> Layout:
+    def _layout(self, places: Places) -> StationLinks:
         """For all points of the graph, since the engine asks for some of them for each rupture."""
         known = _layouts.get(places.graph)
         if known is None or known.posterior.term is not self.model.systematic:
             posterior = Posterior(self.model.systematic, self.model.aleatory.covariance)
-            known = _layouts[places.graph] = Layout.of(posterior, *_graph_degrees(places))
+            known = _layouts[places.graph] = StationLinks.of(posterior, *_graph_degrees(places))
         return known
 
 

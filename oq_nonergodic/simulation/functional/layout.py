@@ -24,7 +24,7 @@ _JITTER = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class StationLinks:
     """`places` lists the sites, and then the stations `used`, which are the nearest to some site.
 
     `station` is the one that each site stands on, or -1. `nearest` indexes `used`.
@@ -37,7 +37,7 @@ class Layout:
     nearest: Array
 
     @classmethod
-    def of(cls, posterior: Posterior, lon: Array, lat: Array) -> "Layout":
+    def of(cls, posterior: Posterior, lon: Array, lat: Array) -> "StationLinks":
         stations, points = posterior.term.stations, on_sphere(lon, lat)
         station = match_stations(points, posterior.points, stations.records.max(axis=1))
         lon = np.where(station < 0, lon, stations.lon[station])
@@ -119,7 +119,7 @@ class ConditionalFields:
     A draw is an unconditional one plus its kriged misfit to a conditional draw at the stations.
     """
 
-    layout: Layout
+    layout: StationLinks
     sites: Array
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.functional.terms import CurveField
-from oq_nonergodic.simulation.functional.layout import ConditionalFields, Layout
+from oq_nonergodic.simulation.functional.layout import ConditionalFields, StationLinks
 from oq_nonergodic.simulation.functional.mixture import Mixture, ScalarFields, StationaryFields
 from oq_nonergodic.simulation.vecchia import Places
 
@@ -38,7 +38,7 @@ def aleatory_term(field: CurveField, evaluation: Array, places: Places) -> Term:
     return Term(0.0, fields, loadings[None], (evaluation @ field.white @ evaluation.T)[None])
 
 
-def systematic_term(layout: Layout, evaluation: Array, sites: Array) -> Term:
+def systematic_term(layout: StationLinks, evaluation: Array, sites: Array) -> Term:
     """Section 3.1: the conditional scores and the kriged remainder, or a station's own curve."""
     posterior = layout.posterior
     term, loadings, white = posterior.term, posterior.loadings, posterior.term.field.white

@@ -15,7 +15,7 @@ from oq_nonergodic.flatfile.residual_table import ResidualTable
 from oq_nonergodic.simulation.components import GsimUse, Shaking
 from oq_nonergodic.simulation.conditioning import Conditioned, Observations
 from oq_nonergodic.simulation.functional import field_model
-from oq_nonergodic.simulation.functional.layout import Layout
+from oq_nonergodic.simulation.functional.layout import StationLinks
 from oq_nonergodic.simulation.functional.posterior import Posterior
 from oq_nonergodic.simulation.functional.terms import summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Places
@@ -49,7 +49,7 @@ def within(model, residual, lon, lat, imts=IMTS, phi=0.6, epicentre=None, **para
 
 def systematic(functional, lon, lat, **changes):
     term = replace(functional.systematic, **changes)
-    layout = Layout.of(Posterior(term, functional.aleatory.covariance), lon, lat)
+    layout = StationLinks.of(Posterior(term, functional.aleatory.covariance), lon, lat)
     everything = np.eye(len(functional.imts)), np.arange(len(lon))
     return summed(Places.of(lon, lat), systematic_term(layout, *everything))
 

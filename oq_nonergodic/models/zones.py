@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.spatial.polygons import Polygons
 from oq_nonergodic.spatial.projection import Projection
+
+if TYPE_CHECKING:
+    from shapely import MultiPolygon
 
 BACKGROUND = -1
 # A cell's column and row share one 32-bit key, which spans the Earth for cells of 1 km or more.
@@ -15,8 +19,8 @@ _HALF_AXIS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class Polygons:
-    """Named multipolygons in GeoArrow's layout; longitudes run past 180 across the date line."""
+class Zones(Polygons):
+    """Named runs of polygons, in degrees; longitudes run past 180 across the date line."""
 
     names: Array
     vertices: Array
@@ -25,7 +29,7 @@ class Polygons:
     zone_starts: Array
 
     @classmethod
-    def of(cls, names: list[str], multipolygons: list[Any]) -> "Polygons":
+    def of(cls, names: list[str], multipolygons: "list[MultiPolygon]") -> "Zones":
         import shapely
 
         _, vertices, starts = shapely.to_ragged_array(multipolygons)
@@ -33,6 +37,7 @@ class Polygons:
 
     @cached_property
     def shapes(self) -> Array:
+        """As shapely's multipolygons."""
         import shapely
 
         starts = (self.ring_starts, self.polygon_starts, self.zone_starts)
@@ -40,11 +45,10 @@ class Polygons:
 
     def containing(self, lon: Array, lat: Array) -> tuple[Array, Array]:
         """Every pair of a place and a zone that holds it, edges included."""
-        import shapely
-
-        points = shapely.points(np.concatenate([lon - 360, lon, lon + 360]), np.tile(lat, 3))
-        zone, point = shapely.STRtree(points).query(self.shapes, predicate="intersects")
-        return point % max(len(lon), 1), zone
+        point, polygon = self.holding(np.concatenate([lon - 360, lon, lon + 360]), np.tile(lat, 3))
+        zone = np.searchsorted(self.zone_starts, polygon, "right") - 1
+        place, zone = np.unique([point % max(len(lon), 1), zone], axis=1)
+        return place, zone
 
     def keys(self, lon: Array, lat: Array) -> Array:
         """The first zone that holds each place, or BACKGROUND."""
@@ -57,7 +61,7 @@ class Polygons:
 class Zoning:
     """Source zones, as polygons or as squares of `grid_km`; and the site cells of paths."""
 
-    polygons: Polygons | None = None
+    polygons: Zones | None = None
     grid_km: float | None = None
     path_cell_km: float | None = None
 
