@@ -4,6 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from oq_nonergodic.cli.flatfile_options import add_encoding_option
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -16,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--step", type=float, default=0.0001, metavar="LN",
         help="round ln factors and sigmas to this, so that sites share codes (default: 0.0001)",
     )  # fmt: skip
+    add_encoding_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -28,7 +28,7 @@ def inputs(args: argparse.Namespace) -> dict[str, Any]:
 
     if not args.residuals:
         return {"source": model_or_gsim(args.source), "records": read_records(args)}
-    refuse_unused(args, add_flatfile_options, "a flatfile", but=("imt", "column"))
+    refuse_unused(args, add_flatfile_options, "a flatfile", but=("imt", "column", "encoding"))
     return {"residuals": args.residuals, "imts": args.imt, "columns": named_columns(args.column)}
 
 

@@ -7,6 +7,7 @@ import os
 import sys
 import unicodedata
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 from oq_nonergodic import __version__
@@ -40,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _allow_any_character()
     args = _parser(arguments[0] if arguments else "").parse_args(arguments)
     try:
-        with notices_to(_print_notice), showing_progress():
+        with notices_to(_print_notice), showing_progress(), _stated_encoding(args):
             args.run(args)
         sys.stdout.flush()
     except InputError as error:
@@ -55,6 +56,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("Interrupted; earlier files are intact.", 130)
     return 0
+
+
+def _stated_encoding(args: argparse.Namespace) -> AbstractContextManager[None]:
+    """--encoding holds for every table that the command reads."""
+    if not getattr(args, "encoding", None):
+        return nullcontext()
+    from oq_nonergodic.flatfile.unpacking import text_in
+
+    return text_in(args.encoding)
 
 
 def _allow_any_character() -> None:

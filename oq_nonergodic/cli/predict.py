@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from oq_nonergodic.cli.flatfile_options import add_encoding_option
 from oq_nonergodic.common.output import check_output, write_csv
 from oq_nonergodic.common.progress import progress
 
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sample", type=int, metavar="K", help="posterior draw K, instead of the posterior mean"
     )
+    add_encoding_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from oq_nonergodic.cli.flatfile_options import add_encoding_option
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import check_output, write_columns
 
@@ -51,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--units", choices=["ln", "log10"], help="their logarithm (default: ln)")
     add("--shrunk", action="store_true", help="they are random effects, as lme4's ranef")
     add("--crs", help="projection for distances (default: centred on the stations)")
+    add_encoding_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,10 +11,11 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile import unpacking
 from oq_nonergodic.flatfile.shakemap_stations import parse_station_list
 from oq_nonergodic.flatfile.station_data import StationData
-from oq_nonergodic.flatfile.table import read_table
+from oq_nonergodic.flatfile.table import Table, read_table
 
 _EXPECTED = ("station_name", "station_type", "PGA_VALUE", "PGA_LN_SIGMA")
 _LARGEST_ERROR = 10.0
+_DESCRIPTIVE = ("station_name", "station_type", "MMI_VALUE", "MMI_STDDEV")
 
 
 def read_stations(path: str | os.PathLike[str]) -> StationData:
@@ -25,11 +26,13 @@ def read_stations(path: str | os.PathLike[str]) -> StationData:
         text = unpacking.decoded(content, name)
         if text.lstrip().startswith("{") or name.lower().endswith("json"):
             return _usable(parse_station_list(text, name))
-    return _usable(_read_engine_table(path))
-
-
-def _read_engine_table(path: str | os.PathLike[str]) -> StationData:
     table = read_table(path, _EXPECTED, limits.STATIONS)
+    stations = _from_engine_table(table, path)
+    table.without(_DESCRIPTIVE).notice_unused(["vs30"] * bool(np.isnan(stations.vs30).all()))
+    return _usable(stations)
+
+
+def _from_engine_table(table: Table, path: str | os.PathLike[str]) -> StationData:
     values, errors = table.imt_columns("_VALUE"), table.imt_columns("_LN_SIGMA")
     if not values:
         raise InputError(f"{table.name} has no motions: add columns such as PGA_VALUE, in g.")

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 
@@ -127,8 +128,8 @@ class Table:
     def text(self, *names: str) -> Array:
         """Cells as written, less outer spaces: `007` and `NA` stay as they are."""
         column = self._cells(self.require(*names))
-        # An array of text is as wide as its longest cell.
-        meaning = {cell: from_text(cell.strip())[:_LONGEST_TEXT] for cell in set(column)}
+        # An array of text is as wide as its longest cell. macOS stores accents apart from letters.
+        meaning = {c: normalize("NFC", from_text(c.strip()))[:_LONGEST_TEXT] for c in set(column)}
         return np.array([meaning[cell] for cell in column], str)
 
     def numbers(

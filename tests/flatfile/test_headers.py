@@ -8,11 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oq_nonergodic.calibration.site_terms.tables import read_terms
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.flatfile import headers
 from oq_nonergodic.flatfile.read import read_flatfile
 from oq_nonergodic.flatfile.residual_table import read_residuals
 from oq_nonergodic.flatfile.scenarios import read_scenarios
+from oq_nonergodic.flatfile.station_files import read_stations
+from oq_nonergodic.flatfile.table import read_table
+from oq_nonergodic.models.site_terms.model import Reference
 from tests.flatfile import samples
 
 pytestmark = pytest.mark.filterwarnings(samples.LENIENT)
@@ -145,3 +149,26 @@ def test_a_data_frames_gaps_are_counted_and_its_faults_named_by_row(table):
     frame.loc[7, "vs30"] = "rock"
     with pytest.raises(InputError, match="data frame, row 7, has vs30 = 'rock'"):
         read_flatfile(frame)
+
+
+def test_site_terms_take_their_logarithm_and_vs30_from_the_header():
+    given = {"Longitude (deg)": [13, 14], "Latitude (deg)": [42, 43], "Vs30 [km/s]": [0.3, 0.5]}
+    given |= {"SA_0.2 (log10)": [-1.0, 0.5], "SA_0.2_sd": [0.1, 0.1], "dS2S_PGV": [0.1, 0.2]}
+    with pytest.warns(Notice, match="unless --proxy names them: dS2S_PGV. Does dS2S_PGV hold"):
+        found = read_terms(pd.DataFrame(given), Reference("gsim"))
+    np.testing.assert_allclose(found.columns["vs30"], [300, 500])
+    terms, errors = (getattr(found.terms["SA(0.2)"], name) for name in ("values", "errors"))
+    np.testing.assert_allclose([terms, errors], np.log(10) * np.array([[-1, 0.5], [0.1, 0.1]]))
+
+
+def test_a_station_table_names_the_motions_that_it_did_not_use(tmp_path):
+    header = "STATION_NAME,lon,lat,PGA_VALUE (cm/s2),PGA_LN_SIGMA,SA(1.0)_VAL"
+    (tmp_path / "s.csv").write_text(f"{header}\nA,13,42,98.0665,0,0.2\n")
+    with pytest.warns(Notice, match=r"not used: SA\(1.0\)_VAL. Does SA\(1.0\)_VAL hold an IMT"):
+        stations = read_stations(tmp_path / "s.csv")
+    np.testing.assert_allclose(stations.motion, [[0.1]])
+
+
+def test_a_name_is_one_however_its_accents_are_stored(tmp_path):
+    (tmp_path / "s.csv").write_text("id,lon\nForl\u00ec,1\nForli\u0300,2\n", encoding="utf-8")
+    assert read_table(tmp_path / "s.csv").text("id").tolist() == ["Forl\u00ec"] * 2

@@ -100,3 +100,10 @@ def test_a_truncated_parquet_file_is_refused(tables, tmp_path):
     (tmp_path / "t.parquet").write_bytes((tables / "flatfile.parquet").read_bytes()[:-40])
     with pytest.raises(InputError, match="damaged Parquet"):
         read_table(tmp_path / "t.parquet")
+
+
+def test_encoding_holds_for_the_tables_of_any_command(cli, tables, tmp_path):
+    outcome = cli("check", tables / "turkish.csv", "--encoding", "cp1254", "-o", tmp_path / "t.csv")
+    assert outcome.status == 0 and "İzmit" in (tmp_path / "t.csv").read_text(encoding="utf-8-sig")
+    outcome = cli("predict", "NonErgodicItaly@1", tables / "turkish.csv", "--encoding", "ascii")
+    assert "turkish.csv is not ascii text" in outcome.err

@@ -10,8 +10,10 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
+from oq_nonergodic.flatfile import headers
 from oq_nonergodic.flatfile.cells import MISSING_WORDS, key
 from oq_nonergodic.flatfile.table import Table, TableLike, read_table
+from oq_nonergodic.flatfile.units import LOGARITHMS
 from oq_nonergodic.models.site_terms.drift import VS30
 from oq_nonergodic.models.site_terms.model import Reference
 
@@ -38,7 +40,6 @@ def read_terms(
     origin = {"name": os.path.basename(table.name), "sha256": table.sha256, "rows": len(table)}
     if units not in ("ln", "log10"):
         raise InputError(f"--units is '{units}': write ln or log10.")
-    scale = np.log(10) if units == "log10" else 1.0
     if "imt" in table and "term_ln" in table:
         if units != "ln":
             raise InputError(f"{table.name} has its terms in term_ln: omit --units.")
@@ -46,7 +47,8 @@ def read_terms(
             notice(f"If {table.name} is from `terms`, its terms are shrunk: add --shrunk.")
         table, stated = _long_form(table)
     else:
-        stated = _wide_form(table, scale)
+        stated = _wide_form(table, units)
+        _notice_unused(table)
     limits.check(KRIGED_STATIONS, len(table), table.name)
     terms = {imt: _terms(imt, *entry, shrunk) for imt, entry in stated.items()}
     _notice_reading(table, stated)
@@ -81,7 +83,7 @@ def read_places(table: Table) -> tuple[Array, Array]:
 
 def read_column(table: Table, name: str) -> Array:
     """A proxy's numbers, or its classes with an empty one where a cell is missing."""
-    if key(name) == VS30:
+    if key(headers.split_unit(name)[0].rstrip(".")) == VS30:
         return table.numbers(name, within=_VS30_RANGE)
     column = table.values(name)
     if column.dtype.kind != "U":
@@ -93,17 +95,18 @@ def proxy_name(text: str) -> str:
     return VS30 if key(text) == VS30 else "_".join(text.lower().replace("-", " ").split())
 
 
-def _wide_form(table: Table, scale: float) -> dict[str, _Stated]:
+def _wide_form(table: Table, units: str) -> dict[str, _Stated]:
     columns, sd_columns = table.imt_columns(), _sd_columns(table)
+    table.refuse_unclear_periods()
     if not columns:
         raise InputError(f"{table.name} has no site terms: add columns such as PGA and SA(1.0).")
-    return {imt: _stated(table, name, sd_columns.get(imt), scale) for imt, name in columns.items()}
+    return {imt: _stated(table, name, sd_columns.get(imt), units) for imt, name in columns.items()}
 
 
 def _long_form(table: Table) -> tuple[Table, dict[str, _Stated]]:
     """Each station's first row, and the terms by IMT."""
     ids, first, station = np.unique(table.text(*_ID), return_index=True, return_inverse=True)
-    given, sd, records = _stated(table, "term_ln", table.find("standard_error_ln"), 1.0)
+    given, sd, records = _stated(table, "term_ln", table.find("standard_error_ln"), "ln")
     labels, label = np.unique(table.text("imt"), return_inverse=True)
     imts = np.array([imt_names.canonical(text) for text in labels])[label]
     stated: dict[str, _Stated] = {}
@@ -117,15 +120,19 @@ def _long_form(table: Table) -> tuple[Table, dict[str, _Stated]]:
     return table.take(first), stated
 
 
-def _stated(table: Table, column: str, sd_column: str | None, scale: float) -> _Stated:
+def _stated(table: Table, column: str, sd_column: str | None, units: str) -> _Stated:
+    """In ln. A header that states its logarithm overrules `units`, for the deviation too."""
+    in_header = headers.split_unit(column)[1]
+    units = in_header if in_header in LOGARITHMS else units
+    scale = np.log(10) if units == "log10" else 1.0
     largest = _LARGEST_TERM / scale
-    given = scale * table.numbers(column, within=(-largest, largest))
+    given = scale * table.numbers(column, within=(-largest, largest), unit=units)
     records = np.full(len(table), np.inf)
     if table.find(*_RECORDS):
         records = table.numbers(*_RECORDS, required=True, within=(1, np.inf))
     if sd_column is None:
         return given, None, records
-    sd = scale * table.numbers(sd_column, within=(0, largest))
+    sd = scale * table.numbers(sd_column, within=(0, largest), unit=units)
     if (lacking := np.flatnonzero(np.isfinite(given) & np.isnan(sd))).size:
         raise InputError(f"{table.where(lacking[0])}, has a term but no {sd_column}: give one.")
     return given, sd, records
@@ -146,7 +153,7 @@ def _sd_columns(table: Table) -> dict[str, str]:
     found = {}
     for word in ("sigma", "std", "se", "sd"):
         for name in table.header:
-            imt = imt_names.parse(name[len(word) :].strip("_ "))
+            imt = headers.imt_of(headers.split_unit(name[len(word) :].lstrip("_. "))[0])
             if imt and name.lower().startswith(word):
                 found[imt] = name
         found |= table.imt_columns(f"_{word}")
@@ -154,9 +161,23 @@ def _sd_columns(table: Table) -> dict[str, str]:
 
 
 def _other_columns(table: Table) -> dict[str, Array]:
+    others = _proxy_columns(table)
+    vs30 = table.find(VS30)
+    return {VS30 if n == vs30 else proxy_name(n): read_column(table, n) for n in others}
+
+
+def _proxy_columns(table: Table) -> list[str]:
     of_terms = [*table.imt_columns().values(), *_sd_columns(table).values(), *_LONG_FORM]
-    taken = set(map(key, ["", *of_terms, *LON, *LAT, *_ID, *_RECORDS]))
-    return {proxy_name(n): read_column(table, n) for n in table.header if key(n) not in taken}
+    found = filter(None, map(table.find, (*LON, *LAT, *_ID, *_RECORDS)))
+    taken = set(map(key, ["", *of_terms, *found]))
+    return [name for name in table.header if key(name) not in taken]
+
+
+def _notice_unused(table: Table) -> None:
+    spoken_for = set(table.header) - set(_proxy_columns(table)) | {table.find(VS30) or VS30}
+    table.without(spoken_for).notice_unused(
+        [VS30] * (VS30 not in table), unless=", unless --proxy names them"
+    )
 
 
 def _notice_reading(table: Table, stated: dict[str, _Stated]) -> None:
