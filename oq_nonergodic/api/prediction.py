@@ -11,6 +11,7 @@ from oq_nonergodic.common import limits
 from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.flatfile.scenarios import read_scenarios
 from oq_nonergodic.flatfile.table import TableLike
+from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
 
@@ -50,6 +51,16 @@ def predict(
     >>> list(predict("NonErgodicItaly", scenarios, "PGA").to_frame())
     ['row', 'imt', 'ln_median', 'tau', 'phi', 'epistemic']
     """
+    fitted, rows, asked = read_question(model, scenarios, imts)
+    return fitted.predict(rows, asked, sample=sample, site_term=site_term)
+
+
+def read_question(
+    model: ModelLike,
+    scenarios: "TableLike | Records | Mapping[str, ArrayLike]",
+    imts: str | Iterable[str] | None,
+) -> tuple[GroundMotionModel, Scenarios, list[str]]:
+    """The three, however they were given."""
     given = [imts] if isinstance(imts, str) else imts or ()
     asked = list(dict.fromkeys(map(imt_names.canonical, given)))
     fitted = as_ground_motion_model(model, with_maps=False)
@@ -58,4 +69,4 @@ def predict(
     )
     name = os.fspath(scenarios) if isinstance(scenarios, str | os.PathLike) else "The table"
     limits.check(limits.PREDICTIONS, len(rows) * len(asked or fitted.imts), name)
-    return fitted.predict(rows, asked or None, sample=sample, site_term=site_term)
+    return fitted, rows, asked or list(fitted.imts)

@@ -20,6 +20,7 @@ COMMANDS = {
     "check": "show what a flatfile holds, and what would be left out",
     "fit": "calibrate a model from a flatfile",
     "predict": "medians and deviations for a table of scenarios",
+    "explain": "split each median into its ergodic, source, path and site parts",
     "validate": "cross-validate a kind of model",
     "info": "show what a model file holds",
     "terms": "export a model's event, station, zone and path terms",

@@ -1,5 +1,6 @@
 """One IMT's posterior, with all that is rebuilt from the stored parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -58,10 +59,13 @@ class Posterior:
             return self.mean
         if sample not in self._draws:
             batch = batch_of(int(sample), len(self.records))
-            draws = [PriorDraw(self.prior, self.typical_km, number) for number in batch]
-            drawn = draw_surfaces(self.mean, self.system, self.whole, self.records, draws)
-            self._draws.update(zip(batch, drawn, strict=True))
+            self._draws.update(zip(batch, self.drawn(batch), strict=True))
         return self._draws[sample]
+
+    def drawn(self, samples: Sequence[int]) -> list[Surface]:
+        """These draws, from one factorisation, and not remembered."""
+        draws = [PriorDraw(self.prior, self.typical_km, number) for number in samples]
+        return draw_surfaces(self.mean, self.system, self.whole, self.records, draws)
 
     def variance(self, site_term: bool) -> Variance:
         if site_term not in self._variances:

@@ -72,6 +72,19 @@ class Posterior:
                 terms -= shift * self._with_coefficients[: len(terms), held]
         return self._values(coefficients, terms)
 
+    def effects(self, levels: dict[str, Array], misses: Array) -> Array:
+        """Rows × records: a record's weight in the sum of each row's terms, times its residual.
+
+        That residual is its `misses` from the whole model, with its own terms put back.
+        """
+        equations, residuals = self._equations, misses.copy()
+        asked = np.zeros((equations.size, len(levels["station"])))
+        for name in levels.keys() & self._span:
+            seen = np.flatnonzero(levels[name] >= 0)
+            asked[self._span[name].start + levels[name][seen], seen] = 1.0
+            residuals += self.mean.terms[name][equations.factors[name].level]
+        return np.asarray((equations.matrix @ self._system.solve(asked)).T * residuals)
+
     @cached_property
     def covariance(self) -> Array:
         """Between the coefficients."""

@@ -34,8 +34,8 @@ class MixedPredictor:
         self._lookup = Lookup(levels, model.dataset, model.projection)
         self._ordinary = np.append(~is_reference, True)
         self._typical = np.median(model.dataset.rjb), np.median(model.dataset.vs30)
-        self._posterior = cache(self._rebuild)
-        self._draw = lru_cache(_DRAWS_KEPT)(lambda imt, k: self._posterior(imt).draw(k))
+        self.posterior = cache(self._rebuild)
+        self._draw = lru_cache(_DRAWS_KEPT)(lambda imt, k: self.posterior(imt).draw(k))
 
     def predict(
         self, scenarios: Scenarios, imts: tuple[str, ...], sample: int | None, site_term: bool
@@ -48,6 +48,10 @@ class MixedPredictor:
             part = slice(start, start + _ROWS_AT_ONCE)
             self._fill(result, part, scenarios.take(part), sample, site_term)
         return result
+
+    def levels_and_design(self, scenarios: Scenarios, imt: str) -> tuple[Located, Array]:
+        rows = self._lookup.locate(scenarios)
+        return rows, self._design(scenarios, imt, rows.station)
 
     def _fill(
         self,
@@ -63,7 +67,7 @@ class MixedPredictor:
             rows = replace(rows, station=np.full(len(scenarios), -1))
             unseen.pop("station", None)
         for position, imt in enumerate(result.imts):
-            posterior = self._posterior(imt)
+            posterior = self.posterior(imt)
             estimates = posterior.estimates
             design = self._design(scenarios, imt, rows.station)
             values = posterior.mean if sample is None else self._draw(imt, sample)
@@ -90,7 +94,7 @@ class MixedPredictor:
         sources = scenarios.take(first)
         other = {name: values for name, values in sources.other.items() if name != "rrup"}
         typical = replace(sources, rjb=rjb, vs30=vs30, other=other)
-        posterior, zone = self._posterior(imt), rows.zone[first]
+        posterior, zone = self.posterior(imt), rows.zone[first]
         design = self._design(typical, imt, none)
         variance = _form_variance(posterior, design, none, zone, none)
         if self._levels.has_zones:

@@ -64,6 +64,7 @@ class System:
         stages = network.stages(
             layout, design, estimates.fitted, dataset.event[records], dataset.station[records]
         )
+        self.stages = stages
         scales = {stage.letter: stage.scale for stage in stages}
         sums = {key: part.sums @ scales[key] for key, part in estimates.varying.items()}
         self.surfaces = surfaces(stages, sums, estimates.regional, stationary)
