@@ -101,7 +101,7 @@ def dense_cokriging(functional, lon, lat):
     points = on_sphere(np.r_[lon, stations.lon], np.r_[lat, stations.lat])
     distance = np.linalg.norm(points[:, None] - points, axis=-1)
     spatial = term.field.components @ term.field.structured @ term.field.components.T
-    prior = np.kron(np.exp(-3 * distance / term.field.range_km), spatial)
+    prior = np.kron(np.exp(-3 * distance / term.field.practical_range_km), spatial)
     prior += np.kron(distance == 0, term.field.covariance - spatial)
     periods, targets = len(term.mean), len(lon) * len(term.mean)
     noisy = prior[targets:, targets:].copy()

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import atomic_path
@@ -40,7 +39,7 @@ def save(model: Model, path: str | os.PathLike[str], *, workers: int | None = 1)
     model_file.save(with_coarse_maps(as_model(model), workers), path)
 
 
-def load(name: str | os.PathLike[str]) -> Any:
+def load(name: str | os.PathLike[str]) -> Model:
     """Open a model, of whichever kind it is.
 
     Parameters

@@ -84,7 +84,11 @@ def run(args: argparse.Namespace) -> None:
 
 def _print_correlation(correlation: "Correlation") -> None:
     print(f"Correlation of {correlation.residual}")
-    ranges = [f"{each.range_km:.3g}" for each in correlation.structures if each.range_km]
+    ranges = [
+        f"{each.practical_range_km:.3g}"
+        for each in correlation.structures
+        if each.practical_range_km
+    ]
     print(f"Ranges of its fields: {' and '.join(ranges)} km" if ranges else "A pure nugget")
     print(f"{'imt':<10}", *(f"{title:>9}" for title in _SHOWN.values()))
     for imt, entries in correlation.summary()["imts"].items():

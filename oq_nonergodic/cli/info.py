@@ -75,11 +75,11 @@ def _table(rows: list[str], columns: dict[str, dict[str, str]], indent: str) -> 
     yield from page
 
 
-def _is_group(value: Any) -> bool:
+def _is_group(value: object) -> bool:
     return isinstance(value, dict) or (isinstance(value, list) and isinstance(value[0], dict))
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, list):
         if len(value) > _LONGEST_LIST or any(isinstance(item, dict | list) for item in value):
             return f"({len(value)} entries; see --json)"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 
-def digest(value: Any, skip: tuple[str, ...] = ()) -> str:
+def digest(value: object, skip: tuple[str, ...] = ()) -> str:
     """The same for equal data, before and after a save. `skip` names fields of `value`."""
     running = hashlib.sha256()
     for piece in _pieces(value, skip):

@@ -14,17 +14,17 @@ class Html(str):
     """Markup that is safe to put in the page as it is."""
 
 
-def tag(name: str, /, *children: Any, **attributes: str) -> Html:
+def tag(name: str, /, *children: object, **attributes: str) -> Html:
     """`class_` stands for `class`."""
     listed = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
     return Html(f"<{name}{listed}>{join(children)}</{name}>")
 
 
-def join(children: Iterable[Any]) -> Html:
+def join(children: Iterable[object]) -> Html:
     return Html("".join(c if isinstance(c, Html) else escape(text(c)) for c in children))
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if isinstance(value, bool):
@@ -44,7 +44,7 @@ def words(key: str) -> str:
     return key.replace("_", " ")
 
 
-def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> Html:
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
     head = tag("thead", tag("tr", *(tag("th", cell) for cell in header)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("div", tag("table", head, body), class_="scroll")
@@ -67,7 +67,7 @@ def facts(entries: Mapping[str, Any]) -> Html:
     return tag("dl", *(part for name, v in pairs for part in (tag("dt", name), tag("dd", v))))
 
 
-def folded(title: str, *children: Any) -> Html:
+def folded(title: str, *children: object) -> Html:
     return tag("details", tag("summary", title), *children)
 
 

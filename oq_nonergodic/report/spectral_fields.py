@@ -4,7 +4,7 @@ import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -17,6 +17,9 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.functional.axis import PeriodAxis
 from oq_nonergodic.report.plotting import legend_below, save_png
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Towns = Mapping[str, tuple[float, float]]
 _HIGHLIGHTS = ("#1d4ed8", "#c2410c", "#15803d")
@@ -98,7 +101,7 @@ def _raster(fields: SpectralFields) -> tuple[Array, Array, Array]:
     return lon, lat, sites.query(np.stack([lon * stretch, lat], axis=-1))[1]
 
 
-def _mark(axes: Any, towns: Towns) -> None:
+def _mark(axes: "Axes", towns: Towns) -> None:
     box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     for name, place in towns.items():
         axes.plot(*place, "o", color="white", markeredgecolor="black")

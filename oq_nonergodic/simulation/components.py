@@ -113,7 +113,7 @@ class Coregionalised:
         """One per structure. Kept, they also serve a component that has more IMTs at the end."""
         for each, stream in zip(self.structures, streams(rng, len(self.structures)), strict=True):
             yield FieldSupply(
-                partial(self.places.draw, each.range_km, each.exponent, stream), draws
+                partial(self.places.draw, each.practical_range_km, each.exponent, stream), draws
             )
 
     def mixed(self, supplies: Iterable["FieldSupply"], draws: int) -> Array:

@@ -1,15 +1,18 @@
 """Coordinate reference systems that come from users and from model files."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.common.errors import InputError
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
 
 # A model file is data, and these options would make PROJ open other files.
 _OPENS_FILES = re.compile(r"grids|parameterfile|(file|init|model)\s*=", re.IGNORECASE)
 
 
-def from_wgs84(crs: str, label: str) -> Any:
+def from_wgs84(crs: str, label: str) -> "Transformer":
     """The transformer from longitude and latitude to `crs`, which refusals call `label`."""
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError

@@ -5,7 +5,7 @@ Each gives a number at a place (for classes, the class's index), or NaN where it
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.spatial.crs import from_wgs84
 from oq_nonergodic.spatial.polygons import Polygons
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+    from scipy.spatial import KDTree
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ class Points:
         return np.append(self.values.astype(float), np.nan)[nearest]
 
     @cached_property
-    def _tree(self) -> Any:
+    def _tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
         return KDTree(on_sphere(self.lon, self.lat))
@@ -103,8 +107,9 @@ def full_turn(crs: str) -> float:
 
 
 @lru_cache(maxsize=16)
-def _transformer(crs: str) -> tuple[Any, float]:
+def _transformer(crs: str) -> tuple["Transformer", float]:
     transformer = from_wgs84(crs, "A proxy map's projection")
     target = transformer.target_crs
+    assert target is not None
     radians = target.axis_info[0].unit_conversion_factor
     return transformer, round(2 * np.pi / radians, 6) if target.is_geographic else 0.0

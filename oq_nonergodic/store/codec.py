@@ -1,6 +1,6 @@
 """Frozen dataclasses as HDF5 groups, guided by their annotations.
 
-A field's name is its name in the file, so renaming or removing one changes the format. A field
+A field's name is its name in the file, unless its metadata has `stored_as`. A field
 that the file lacks takes its default, so adding one with a default does not. The annotations
 alone decide what is built: nothing in a file names a class.
 """
@@ -21,9 +21,9 @@ _COMPRESS_FROM_BYTES = 2048
 
 def write_fields(group: h5py.Group, value: Any, skip: tuple[str, ...] = ()) -> None:
     cls: type = type(value)
-    for name, hint in _stored_fields(cls).items():
+    for name, (stored, hint) in _stored_fields(cls).items():
         if name not in skip:
-            _write(group, name, getattr(value, name), hint)
+            _write(group, stored, getattr(value, name), hint)
 
 
 def read_fields(group: h5py.Group, cls: type, skip: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -32,15 +32,15 @@ def read_fields(group: h5py.Group, cls: type, skip: tuple[str, ...] = ()) -> dic
         f.name for f in fields(cls) if f.default is not MISSING or f.default_factory is not MISSING
     }
     found = {}
-    for name, hint in _stored_fields(cls).items():
+    for name, (stored, hint) in _stored_fields(cls).items():
         if name in skip:
             continue
-        if name in group or name in group.attrs:
-            found[name] = _read(group, name, hint)
+        if stored in group or stored in group.attrs:
+            found[name] = _read(group, stored, hint)
         elif _without_none(hint) is not hint:
             found[name] = None
         elif name not in optional:
-            raise KeyError(f"{group.name}/{name} is missing")
+            raise KeyError(f"{group.name}/{stored} is missing")
     return found
 
 
@@ -88,9 +88,14 @@ def _plain(value: Any) -> Any:
 
 
 @cache
-def _stored_fields(cls: type) -> dict[str, Any]:
+def _stored_fields(cls: type) -> dict[str, tuple[str, Any]]:
+    """Each field's name in the file, and its annotation."""
     hints = get_type_hints(cls)
-    return {f.name: hints[f.name] for f in fields(cls) if f.metadata.get("stored", True)}
+    return {
+        f.name: (f.metadata.get("stored_as", f.name), hints[f.name])
+        for f in fields(cls)
+        if f.metadata.get("stored", True)
+    }
 
 
 def _without_none(hint: Any) -> Any:

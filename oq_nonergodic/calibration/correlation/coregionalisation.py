@@ -191,8 +191,8 @@ def fit_matrices(variogram: CrossVariogram, ranges_km: Sequence[float]) -> tuple
         if np.abs(matrices - before).max() < 1e-7:
             break
     return tuple(
-        Structure(matrix * units, float(range_km))
-        for matrix, range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
+        Structure(matrix * units, float(practical_range_km))
+        for matrix, practical_range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
     )
 
 
@@ -217,8 +217,8 @@ def fit_matrices_to_sill(
         if max(np.abs(matrices - before).max(), np.abs(matrices - free).max()) < 1e-7:
             break
     return tuple(
-        Structure(matrix, float(range_km))
-        for matrix, range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
+        Structure(matrix, float(practical_range_km))
+        for matrix, practical_range_km in zip(matrices, [*ranges_km, 0.0], strict=True)
     )
 
 

@@ -99,7 +99,7 @@ def _invertible(structures: tuple[Structure, ...]) -> list[Structure]:
     return [
         Structure(
             (1 - _SHRINKAGE) * each.matrix + _SHRINKAGE * np.diag(np.diag(each.matrix)),
-            each.range_km,
+            each.practical_range_km,
             each.exponent,
         )
         for each in structures

@@ -36,11 +36,11 @@ class EventField:
         blocks = partition(km, _LARGEST_BLOCK)
         return cls(tuple((distances(km[rows], km[rows]), values[rows]) for rows in blocks))
 
-    def cost(self, range_km: float, exponent: float) -> float:
+    def cost(self, practical_range_km: float, exponent: float) -> float:
         """Minus the log-likelihood, less its constant."""
         total = 0.0
         for distance, values in self.blocks:
-            matrix = kernel(distance, range_km, exponent) + _JITTER * np.eye(len(values))
+            matrix = kernel(distance, practical_range_km, exponent) + _JITTER * np.eye(len(values))
             root = cholesky(matrix, lower=True, check_finite=False)
             white = solve_triangular(root, values, lower=True, check_finite=False)
             total += np.log(np.diag(root)).sum() + white @ white / 2
@@ -71,8 +71,10 @@ def maximum_likelihood(fields: Sequence[EventField], powered: bool) -> tuple[Arr
         options = {"eps": 1e-6, "ftol": 1e-10}
         point = minimize(lambda p: costs(p).mean(), [*point, 0.5], bounds=bounds, options=options).x
     errors = _standard_errors(costs, point)
-    range_km = np.exp(point[0])
-    return np.r_[range_km, point[1:], 1.0][:2], np.r_[range_km * errors[0], errors[1:], 0.0][:2]
+    practical_range_km = np.exp(point[0])
+    return np.r_[practical_range_km, point[1:], 1.0][:2], np.r_[
+        practical_range_km * errors[0], errors[1:], 0.0
+    ][:2]
 
 
 def _standard_errors(costs: Callable[[Array], Array], point: Array) -> Array:

@@ -7,7 +7,6 @@ aleatory residual from a posterior draw.
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ def _own_rows(model: GroundMotionModel, scenarios: Scenarios) -> Array:
     return np.array([rows.get(key, -1) for key in keys(scenarios)])
 
 
-def _moments(model: Any, scenarios: Scenarios, own_rows: Array, imt: str) -> Array:
+def _moments(model: GroundMotionModel, scenarios: Scenarios, own_rows: Array, imt: str) -> Array:
     """(total, aleatory) × (ln median, τ, φ) × records."""
     model = replace(model)  # a copy, so that what it caches for this IMT is dropped afterwards
     predicted = model.predict(scenarios, imt)

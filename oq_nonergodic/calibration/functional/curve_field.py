@@ -57,12 +57,12 @@ def fit_field(data: PlacedCurves, covariance: Array, options: FunctionalOptions)
     p_value = whiteness_p_value(
         data.points_km, data.curves, data.weights, data.max_distance_km, data.groups
     )
-    structured, range_km = np.zeros((count, count)), 0.0
+    structured, practical_range_km = np.zeros((count, count)), 0.0
     if p_value <= SIGNIFICANCE:
-        structured, range_km = _coregionalisation(data, components)
+        structured, practical_range_km = _coregionalisation(data, components)
         structured = _admissible(structured, eigenvalues)
-    range_km *= bool(structured.any())
-    return CurveField(covariance, components, eigenvalues, structured, range_km, p_value)
+    practical_range_km *= bool(structured.any())
+    return CurveField(covariance, components, eigenvalues, structured, practical_range_km, p_value)
 
 
 def _kept(eigenvalues: Array, options: FunctionalOptions) -> int:
@@ -90,7 +90,7 @@ def _coregionalisation(data: PlacedCurves, components: Array) -> tuple[Array, fl
         structured /= max(kept, _LEAST_KEPT)
     if data.shared_error is not None:
         structured -= projection.T @ data.shared_error @ projection
-    return structured, spatial.range_km
+    return structured, spatial.practical_range_km
 
 
 def _admissible(structured: Array, eigenvalues: Array) -> Array:

@@ -36,7 +36,7 @@ def fit_functional(residuals: ResidualCurves, options: FunctionalOptions) -> Fun
         "aleatory": smoothed.aleatory_field,
     }
     for name, field in fields.items():
-        if not field.range_km:
+        if not field.practical_range_km:
             notice(f"The {name} term shows no spatial structure, so it is a pure nugget.")
         if (options.components or 0) > (count := field.components.shape[1]):
             notice(f"The {name} term has only {count} components, and keeps them all.")
@@ -105,11 +105,13 @@ class Smoothed:
     def _shared_error(self) -> Array:
         residuals, field = self.residuals, self.aleatory_field
         rows = np.flatnonzero(residuals.stations.records.max(axis=1) >= WELL_RECORDED)
-        pairs, distance = separate_pairs(residuals.stations_km[rows], None, field.range_km)
+        pairs, distance = separate_pairs(
+            residuals.stations_km[rows], None, field.practical_range_km
+        )
         if not len(pairs):
             return np.zeros(field.covariance.shape)
         shares = Overlap(residuals.event, residuals.station).in_means(rows[pairs])
-        share = np.average(shares, weights=kernel(distance, field.range_km))
+        share = np.average(shares, weights=kernel(distance, field.practical_range_km))
         return np.asarray(share * field.loadings @ field.loadings.T)
 
     @cached_property

@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,6 +16,9 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.headers import loose
 from oq_nonergodic.models.zones import Zones
+
+if TYPE_CHECKING:
+    from shapely import MultiPolygon
 
 _NAME_PROPERTIES = ("name", "zone", "id")
 _OTHER_NAME_PROPERTIES = ("zone_name", "zone_id", "source_name", "source_id", "label", "code")
@@ -142,7 +145,7 @@ def _along_great_circles(ring: Array) -> Array:
     return np.array(points)
 
 
-def _multipolygon(outline: Outline, path: str) -> Any:
+def _multipolygon(outline: Outline, path: str) -> "MultiPolygon":
     import shapely
 
     name, polygons = outline

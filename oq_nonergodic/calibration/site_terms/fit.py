@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from oq_nonergodic.calibration.site_terms.terms import (
     StationTerms,
     Terms,
 )
+from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.site_terms.drift import CONSTANT, COORDINATES, VS30, Proxy, proxies_of
@@ -75,7 +75,9 @@ def krige(
     return replace(result, surfaces=surfaces, findings=findings)
 
 
-def out_of_range(ids: Any, surfaces: Iterable[Surface], scored: Any) -> dict[str, list[str]]:
+def out_of_range(
+    ids: Array, surfaces: Iterable[Surface], scored: list[Array]
+) -> dict[str, list[str]]:
     """The scored stations that their neighbours predict badly, by the paper's two rules."""
     sizes = np.array([np.abs(surface.loo_error) / surface.loo_sd for surface in surfaces])
     periods = np.maximum(np.sum(scored, axis=0), 1)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from oq_nonergodic.flatfile.cells import MISSING_NUMBERS
 from oq_nonergodic.flatfile.vs30 import RASTER_DRIVERS
 from oq_nonergodic.spatial import proxies
 from oq_nonergodic.spatial.proxies import ProxyMap, Raster
+
+if TYPE_CHECKING:
+    from rasterio import DatasetReader
 
 MOST_CELLS = 4_000_000
 
@@ -42,7 +45,7 @@ def read_raster(path: Path, around: tuple[Array, Array], categorical: bool) -> P
     return ProxyMap(classes, raster=Raster(crs, transform, cells))
 
 
-def _window(file: Any, around: tuple[Array, Array], path: Path) -> tuple[Array, Array]:
+def _window(file: "DatasetReader", around: tuple[Array, Array], path: Path) -> tuple[Array, Array]:
     """The cells in the region, thinned to at most MOST_CELLS, and their transform."""
     crs = file.crs.to_wkt(version="WKT2_2019")
     x, y = region_in(crs, around, (file.bounds.left + file.bounds.right) / 2, path)

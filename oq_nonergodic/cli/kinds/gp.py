@@ -1,12 +1,14 @@
 """The options of `fit gp` and `validate gp`."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.calibration.gp.options import OFF_BY_DEFAULT, SWITCHES, GPOptions
 from oq_nonergodic.cli.faults import robust_choice
+
+if TYPE_CHECKING:
+    from oq_nonergodic.calibration.validation import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def fitter(args: argparse.Namespace) -> Callable[..., Any]:
+def fitter(args: argparse.Namespace) -> "Fit":
     from oq_nonergodic import api
 
     add, drop = (

@@ -1,11 +1,13 @@
 """The options of `fit mixed` and `validate mixed`."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.calibration.mixed.options import MixedOptions
+
+if TYPE_CHECKING:
+    from oq_nonergodic.calibration.validation import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--robust", action="store_true", help="leave faulty records out")
 
 
-def fitter(args: argparse.Namespace) -> Callable[..., Any]:
+def fitter(args: argparse.Namespace) -> "Fit":
     from oq_nonergodic import api
 
     ids = [name.strip() for names in args.reference_stations for name in names.split(",")]

@@ -1,11 +1,13 @@
 """The options of `fit msgwr`, `validate msgwr` and `test`."""
 
 import argparse
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from oq_nonergodic.calibration.msgwr.options import COEFFICIENTS, CRITERIA, ORDERS, MSGWROptions
+
+if TYPE_CHECKING:
+    from oq_nonergodic.calibration.validation import Fit
 
 _DEFAULTS = MSGWROptions()
 
@@ -59,7 +61,7 @@ def model_options(args: argparse.Namespace) -> MSGWROptions:
     )
 
 
-def fitter(args: argparse.Namespace) -> Callable[..., Any]:
+def fitter(args: argparse.Namespace) -> "Fit":
     from oq_nonergodic import api
 
     options = model_options(args)

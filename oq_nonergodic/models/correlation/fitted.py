@@ -119,7 +119,9 @@ class Correlation:
 
     def structures_at(self, imts: Sequence[str]) -> tuple[Structure, ...]:
         return tuple(
-            Structure(interpolated(each.matrix, self.imts, imts), each.range_km, each.exponent)
+            Structure(
+                interpolated(each.matrix, self.imts, imts), each.practical_range_km, each.exponent
+            )
             for each in self.structures
         )
 
@@ -146,7 +148,11 @@ class Correlation:
             "detrended": self.detrended,
             "estimator": self.ranges.estimator if self.ranges else None,
             "structures": [
-                {"range_km": s.range_km, "exponent": s.exponent, "matrix": s.matrix.tolist()}
+                {
+                    "range_km": s.practical_range_km,
+                    "exponent": s.exponent,
+                    "matrix": s.matrix.tolist(),
+                }
                 for s in self.structures
             ],
             "between_event": None if self.between_event is None else self.between_event.tolist(),
@@ -159,7 +165,9 @@ class Correlation:
 
     def _imt_summary(self, row: int) -> dict[str, Any]:
         entries = self.ranges.summary(row) if self.ranges else {}
-        entries["nugget"] = sum(s.matrix[row, row] for s in self.structures if s.range_km == 0)
+        entries["nugget"] = sum(
+            s.matrix[row, row] for s in self.structures if s.practical_range_km == 0
+        )
         for name in ("sd", "phi", "station_sd"):
             if getattr(self, name) is not None:
                 entries[name] = getattr(self, name)[row]

@@ -62,8 +62,8 @@ _STAND_INS = {"PGA": (0.01, 0.999), "PGV": (1.0, 0.79)}
 def published(name: str) -> Correlation:
     ranges_km = (*PUBLISHED_RANGES_KM[name], 0.0)
     structures = [
-        Structure(_with_peaks(_matrix(triangle)), range_km)
-        for triangle, range_km in zip((_SHORT, _LONG, _NUGGET), ranges_km, strict=True)
+        Structure(_with_peaks(_matrix(triangle)), practical_range_km)
+        for triangle, practical_range_km in zip((_SHORT, _LONG, _NUGGET), ranges_km, strict=True)
     ]
     return Correlation(
         imts=("PGA", *(f"SA({period})" for period in _PERIODS), "PGV"),

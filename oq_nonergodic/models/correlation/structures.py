@@ -1,7 +1,7 @@
 """The linear model of coregionalisation: a few spatial kernels, each with a matrix over IMTs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,15 @@ from oq_nonergodic.common.arrays import Array
 _NEGLIGIBLE_VARIANCE = 1e-10
 
 
-def kernel(distance_km: Array, range_km: float, exponent: float = 1.0) -> Array:
+def kernel(distance_km: Array, practical_range_km: float, exponent: float = 1.0) -> Array:
     """exp(-3 (h / range)^exponent): Sgobba et al. (2023), equation 12, when the exponent is 1.
 
     The correlation is 5% at the range. A range of 0 is the nugget: 1 at one place, else 0.
     """
     distance_km = np.asarray(distance_km, float)
-    if range_km == 0:
+    if practical_range_km == 0:
         return (distance_km == 0).astype(float)
-    scaled = distance_km / range_km
+    scaled = distance_km / practical_range_km
     return np.exp(-3 * (scaled if exponent == 1 else scaled**exponent))
 
 
@@ -29,11 +29,11 @@ class Structure:
     """One term of Sgobba et al. (2023), equation 13: `matrix` times a `kernel` of distance."""
 
     matrix: Array
-    range_km: float
+    practical_range_km: float = field(metadata={"stored_as": "range_km"})
     exponent: float = 1.0
 
     def kernel(self, distance_km: Array) -> Array:
-        return kernel(distance_km, self.range_km, self.exponent)
+        return kernel(distance_km, self.practical_range_km, self.exponent)
 
     @cached_property
     def loadings(self) -> Array:
@@ -49,7 +49,9 @@ def covariance(structures: Sequence[Structure], distance_km: Array | float) -> A
 
 def with_unit_variance(structures: Sequence[Structure]) -> tuple[Structure, ...]:
     sd = np.sqrt(np.diag(covariance(structures, 0.0)))
-    return tuple(Structure(s.matrix / np.outer(sd, sd), s.range_km, s.exponent) for s in structures)
+    return tuple(
+        Structure(s.matrix / np.outer(sd, sd), s.practical_range_km, s.exponent) for s in structures
+    )
 
 
 def triangular_root(matrix: Array) -> Array:

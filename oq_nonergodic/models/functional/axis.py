@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
 
 LOG_PERIOD, PERIOD = ("log-period", "period")
 _PGA_SECONDS = 0.01
@@ -52,7 +55,7 @@ class PeriodAxis:
         return np.asarray((np.r_[steps, 0] + np.r_[0, steps]) / (2 * steps.sum()))
 
 
-def cardinal_splines(knots: Array) -> Any:
+def cardinal_splines(knots: Array) -> "CubicSpline":
     """The natural cubic splines that are one at a knot and zero at the others."""
     from scipy.interpolate import CubicSpline
 

@@ -1,6 +1,6 @@
 """The random terms of Menafoglio et al. (2020), equation 1, as curves in ln units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,15 +22,15 @@ class CurveField:
 
     `components` are the kept eigenfunctions of `covariance`, as columns, and `eigenvalues` are all
     of its eigenvalues. `structured` is the part of the scores' covariance that falls with distance
-    as exp(-3 h / range_km). The rest, and all that truncation left, is white in space.
-    `whiteness_p` is the p-value of the test that the whole field is.
+    as exp(-3 h / practical_range_km). The rest, and all that truncation left, is white in
+    space. `whiteness_p` is the p-value of the test that the whole field is.
     """
 
     covariance: Array
     components: Array
     eigenvalues: Array
     structured: Array
-    range_km: float
+    practical_range_km: float = field(metadata={"stored_as": "range_km"})
     whiteness_p: float
 
     @cached_property
@@ -50,7 +50,7 @@ class CurveField:
             "whiteness_p": self.whiteness_p,
             "spatial_fields": self.loadings.shape[1],
             "spatial_share": float(np.trace(self.structured) / total),
-            "range_km": self.range_km,
+            "range_km": self.practical_range_km,
         }
 
 

@@ -5,7 +5,6 @@ The fields are solved for exactly at the stations, and carried to each site from
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -70,7 +69,7 @@ class StationLinks:
         return self.weights @ mean, np.transpose(sd**2 + np.maximum(carried, 0.0))
 
     @cached_property
-    def weights(self) -> Any:
+    def weights(self) -> csr_array:
         """Sparse, sites × stations used."""
         return self._sparse(self._own_kriging[0])
 
@@ -83,11 +82,13 @@ class StationLinks:
     def misfit_covariances(self) -> Array:
         """Of a conditional draw less an independent unconditional one, at the stations used."""
         points = self.posterior.points[self.used]
-        return np.asarray(self._at_stations[1] + kernel(distances(points, points), self.range_km))
+        return np.asarray(
+            self._at_stations[1] + kernel(distances(points, points), self.practical_range_km)
+        )
 
     @property
-    def range_km(self) -> float:
-        return self.posterior.term.field.range_km
+    def practical_range_km(self) -> float:
+        return self.posterior.term.field.practical_range_km
 
     @cached_property
     def _at_stations(self) -> tuple[Array, Array]:
@@ -95,18 +96,18 @@ class StationLinks:
 
     @cached_property
     def _own_kriging(self) -> tuple[Array, Array]:
-        return self._kriging(self.range_km)
+        return self._kriging(self.practical_range_km)
 
-    def _kriging(self, range_km: float) -> tuple[Array, Array]:
+    def _kriging(self, practical_range_km: float) -> tuple[Array, Array]:
         """Each site's weights on its nearest stations, and the deviation that they leave."""
         count, most = len(self.used), self.nearest.shape[1]
         points = self.places.graph.points_km[np.roll(self.places.point, count)]
         # The stations come first, as the sites' predecessors; their own rows are thrown away.
         idle = np.tile(np.arange(most, dtype=np.int32), (count, 1))
-        weights, sd = conditionals(points, np.vstack([idle, self.nearest]), range_km, 1.0)
+        weights, sd = conditionals(points, np.vstack([idle, self.nearest]), practical_range_km, 1.0)
         return weights[count:], sd[count:]
 
-    def _sparse(self, weights: Array) -> Any:
+    def _sparse(self, weights: Array) -> csr_array:
         starts = np.arange(len(weights) + 1) * weights.shape[1]
         entries = weights.ravel(), self.nearest.ravel(), starts
         return csr_array(entries, shape=(len(weights), len(self.used)), copy=True)
@@ -131,7 +132,7 @@ class ConditionalFields:
 
     def covariance(self, rows: Array, columns: Array) -> Array:
         def prior(a: Array | slice, b: Array | slice) -> Array:
-            return kernel(self._places.distances(a, b), self.layout.range_km)
+            return kernel(self._places.distances(a, b), self.layout.practical_range_km)
 
         stations = slice(len(self.sites), None)
         left, right = self._weights[rows], self._weights[columns]
@@ -142,7 +143,7 @@ class ConditionalFields:
     def draw(self, rng: np.random.Generator, out: Array) -> None:
         (count, sites, draws), layout = out.shape, self.layout
         field_stream, station_stream = streams(rng, 2)
-        free = self._places.draw(layout.range_km, 1.0, field_stream, count, draws)
+        free = self._places.draw(layout.practical_range_km, 1.0, field_stream, count, draws)
         at_stations = layout.roots @ station_stream.standard_normal(free[:, sites:].shape)
         for field, target, values in zip(free, at_stations, out, strict=True):
             np.add(field[:sites], self._weights @ (target - field[sites:]), out=values)
@@ -153,5 +154,5 @@ class ConditionalFields:
         return layout.places.take(np.r_[self.sites, len(layout.station) : len(layout.places)])
 
     @cached_property
-    def _weights(self) -> Any:
+    def _weights(self) -> csr_array:
         return self.layout.weights[self.sites]

@@ -37,18 +37,18 @@ class StationaryFields:
     """Unit fields; a range of zero makes them white."""
 
     places: Places
-    range_km: float
+    practical_range_km: float
     count: int
 
     def variance(self) -> float:
         return 1.0
 
     def covariance(self, rows: Array, columns: Array) -> Array:
-        return kernel(self.places.distances(rows, columns), self.range_km)[None]
+        return kernel(self.places.distances(rows, columns), self.practical_range_km)[None]
 
     def draw(self, rng: np.random.Generator, out: Array) -> None:
-        if self.range_km:
-            out[:] = self.places.draw(self.range_km, 1.0, rng, self.count, out.shape[2])
+        if self.practical_range_km:
+            out[:] = self.places.draw(self.practical_range_km, 1.0, rng, self.count, out.shape[2])
             return
         # Most of the numbers drawn are these, so they go straight into place.
         rng.standard_normal(dtype=np.float32, out=out)

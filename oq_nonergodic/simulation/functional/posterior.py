@@ -43,7 +43,7 @@ class Posterior:
     def fields_at(self, stations: Array) -> tuple[Array, Array]:
         """The mean of u (stations × fields) and its covariance (fields × stations × stations)."""
         _, values, errors = self._scores
-        prior = kernel(distances(self.points, self.points), self.term.field.range_km)
+        prior = kernel(distances(self.points, self.points), self.term.field.practical_range_km)
         means, covariances = [], []
         for value, error in zip(values.T, errors.T, strict=True):
             root = cholesky(prior + np.diag(error), lower=True, check_finite=False)

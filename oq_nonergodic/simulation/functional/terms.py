@@ -34,7 +34,7 @@ def aleatory_term(field: CurveField, evaluation: Array, places: Places) -> Term:
     # Triangular: few IMTs need few fields, and more IMTs leave the earlier ones as they are.
     loadings = np.linalg.qr((evaluation @ field.loadings).T)[1].T
     loadings = loadings * np.where(np.diag(loadings) < 0, -1, 1)
-    fields = StationaryFields(places, field.range_km, loadings.shape[1])
+    fields = StationaryFields(places, field.practical_range_km, loadings.shape[1])
     return Term(0.0, fields, loadings[None], (evaluation @ field.white @ evaluation.T)[None])
 
 

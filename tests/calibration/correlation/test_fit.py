@@ -32,7 +32,7 @@ def test_known_ranges_and_matrices_are_recovered_from_gappy_residuals(table):
     values[np.random.default_rng(0).random(len(values)) < 0.3, 2] = np.nan
     model = fit_correlation(EventResiduals.of(replace(table, values=values)))
     for found, (range_km, matrix) in zip(model.structures, fields.TRUTH.items(), strict=True):
-        assert found.range_km == pytest.approx(range_km, rel=0.15)
+        assert found.practical_range_km == pytest.approx(range_km, rel=0.15)
         assert found.matrix == pytest.approx(matrix, abs=0.05)
         assert np.linalg.eigvalsh(found.matrix).min() > 0
     assert model.sd == pytest.approx(0.6, rel=0.02)
@@ -162,7 +162,7 @@ def test_residuals_with_no_structure_give_a_pure_nugget():
     table = fields.residuals(events=20, stations=60, truth={0.0: fields.BETWEEN})
     with pytest.warns(Notice, match="pure nugget"):
         model = fit_correlation(EventResiduals.of(table))
-    assert [each.range_km for each in model.structures] == [0.0]
+    assert [each.practical_range_km for each in model.structures] == [0.0]
     assert model.structures[0].matrix == pytest.approx(fields.BETWEEN, abs=0.07)
 
 

@@ -33,7 +33,7 @@ def test_the_systematic_field_is_recovered_from_partial_curves(large):
     assert alignment(model, field, [0, 1]).min() > 0.98
     assert np.sqrt(field.eigenvalues[:2]) == pytest.approx(spectra.SITE_SD[:2], rel=0.1)
     assert field.summary()["spatial_share"] == pytest.approx(spectra.SITE_SHARE, abs=0.1)
-    ranges_km = [each.systematic.field.range_km for each in large]
+    ranges_km = [each.systematic.field.practical_range_km for each in large]
     assert np.mean(ranges_km) == pytest.approx(spectra.SITE_RANGE_KM, rel=0.25)
 
 
@@ -45,7 +45,7 @@ def test_the_aleatory_field_is_recovered_from_partial_curves(large):
     assert np.sqrt(field.eigenvalues[:3]) == pytest.approx(true_sd, rel=0.05)
     assert field.whiteness_p < 0.01
     assert field.summary()["spatial_share"] == pytest.approx(0.6, abs=0.06)
-    assert field.range_km == pytest.approx(spectra.ALEATORY_RANGE_KM, rel=0.25)
+    assert field.practical_range_km == pytest.approx(spectra.ALEATORY_RANGE_KM, rel=0.25)
 
 
 def test_the_between_event_correlation_is_recovered(large):
@@ -68,7 +68,7 @@ def test_white_terms_become_pure_nuggets_with_a_notice():
 
     assert sum("pure nugget" in str(each.message) for each in raised) == 2
     for field in (model.aleatory, model.systematic.field):
-        assert field.loadings.shape[1] == field.range_km == 0
+        assert field.loadings.shape[1] == field.practical_range_km == 0
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_the_count_of_components_changes_no_variance(options, count):
 
 def numbers(model):
     fields = model.functional.aleatory, model.functional.systematic.field
-    parts = [[f.covariance, f.white, f.range_km, f.whiteness_p] for f in fields]
+    parts = [[f.covariance, f.white, f.practical_range_km, f.whiteness_p] for f in fields]
     return np.concatenate([np.ravel(part) for part in [*parts[0], *parts[1]]])
 
 

@@ -185,7 +185,7 @@ def test_a_drawn_gsim_gets_the_aleatory_correlation_alone(model):
     field = model.functional.aleatory
     component = within(model, "aleatory", [13.0, 13.0], [42.5, 42.59], spectra.IMTS, 1.0)
     spatial = np.diag(field.components @ field.structured @ field.components.T)
-    expected = spatial / np.diag(field.covariance) * np.exp(-3 * 10.0075 / field.range_km)
+    expected = spatial / np.diag(field.covariance) * np.exp(-3 * 10.0075 / field.practical_range_km)
     assert np.diag(full_covariance(component), 1)[::2] == pytest.approx(expected, rel=1e-3)
 
 
