@@ -95,7 +95,8 @@ def fit_functional(
         name = str(outline.names[0]) if outline else None
         entry = provenance({"zone": name} | asdict(options), records)
         entry |= {"gsim": asdict(form.backbones[0].spec)} if form.backbones else {}
-        curves = decompose(Training.of(records, form=form), outline)
+        tectonic = median.tectonic if isinstance(median, Model) else None
+        curves = decompose(Training.of(records, form=form, tectonic=tectonic), outline)
     functional = fit.fit_functional(curves, options)
     if folds is not None or boxplots:
         folds = FOLDS if folds is None else folds

@@ -49,7 +49,7 @@ def of_one_type(records: Records, tectonic: str | None, form: Form) -> tuple[Rec
     listed = "; ".join(f"{count:,} {reason}" for reason, count in counts.most_common())
     if counts.total() == len(records):
         raise InputError(
-            f"{name} has no record for a {tectonic} model ({listed}): choose another --tectonic, "
+            f"{name} has no {tectonic} record to fit ({listed}): choose another --tectonic, "
             "or complete the columns tectonic_type and event_depth."
         )
     notice(f"The model is {tectonic} (see --tectonic), so these records are left out: {listed}.")

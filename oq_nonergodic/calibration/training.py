@@ -100,6 +100,7 @@ class Training:
     def model_fields(self, options: dict[str, Any]) -> dict[str, Any]:
         """The arguments of a GroundMotionModel that do not depend on its kind."""
         has_centres = self.dataset.events.epicentre_lon is not None
+        chosen = {"form": self.form.title, "tectonic": self.tectonic}
         return {
             "projection": self.projection,
             "dataset": self.dataset,
@@ -109,7 +110,7 @@ class Training:
             "backbone_spec": next(iter(self.form.backbone_specs), None),
             "tectonic": self.tectonic,
             "terms_at_rupture_centre": self.form.safeguarded or has_centres,
-            "provenance": {"fit": provenance(options, self.records)},
+            "provenance": {"fit": provenance(options | chosen, self.records)},
         }
 
 

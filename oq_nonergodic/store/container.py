@@ -14,7 +14,7 @@ from oq_nonergodic.store.codec import read_json
 from oq_nonergodic.store.locate import shipped_at
 
 FORMAT_NAME = "oq-nonergodic"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 8 * 2**30
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -4,11 +4,18 @@ import h5py
 
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.forms.backbone import BackboneForm
+from oq_nonergodic.models.forms.backbone_suite import BackboneSuiteForm
 from oq_nonergodic.models.forms.ita18 import Ita18Form
 from oq_nonergodic.models.forms.protocol import BackboneSpec, Form
+from oq_nonergodic.models.forms.published import PublishedForm
 from oq_nonergodic.store import codec
 
-FORMS: dict[str, type] = {"ita18": Ita18Form, "backbone": BackboneForm}
+FORMS: dict[str, type] = {
+    "ita18": Ita18Form,
+    "backbone": BackboneForm,
+    "published": PublishedForm,
+    "backbone_suite": BackboneSuiteForm,
+}
 
 
 def write_form(file: h5py.File, form: Form) -> None:

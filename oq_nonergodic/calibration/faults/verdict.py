@@ -64,7 +64,7 @@ class Verdict:
     def faults(self) -> Faults:
         """The list, with the largest miss first. A record in several faults is under the widest."""
         data, groups = self.dataset, _groups(self.dataset)
-        found = self.faulty.any(axis=0)
+        found: Array = np.asarray(self.faulty.any(axis=0))
         records = np.flatnonzero(found.any(axis=0))
         kinds = len(KINDS) - 1 - np.argmax(found[::-1, records], axis=0)
         weight = self.sd**2 / (self.sd**2 + self._deviations**2)
@@ -102,7 +102,7 @@ class Verdict:
         return np.nan_to_num(_DEVIATION_PER_MISS * np.maximum(sizes, usual))
 
     def _affected(self, kind: int, members: Array) -> str:
-        faulty = self.faulty[:, kind, members].any(axis=1)
+        faulty = np.asarray(self.faulty[:, kind, members].any(axis=1))
         judged = np.isfinite(self.miss[:, kind, members]).any(axis=1)
         return "all" if faulty[judged].all() else describe(np.array(self.imts)[faulty])
 

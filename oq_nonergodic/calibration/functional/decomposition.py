@@ -45,7 +45,10 @@ def decompose(training: Training, zone: Zones | None = None) -> ResidualCurves:
     events = np.column_stack([mixed.residuals[imt].event_term for imt in imts])
     curves = replace(ResidualCurves.of(within, reference, training.projection), events=events)
 
-    bias = np.array([mixed.estimates[imt].coefficients.get("constant", 0.0) for imt in imts])
+    # Only a form with nothing fitted but a constant stands for its GSIM as published.
+    bias = np.zeros(len(imts))
+    if training.form.names == ("constant",):
+        bias += [mixed.estimates[imt].coefficients["constant"] for imt in imts]
     if zone:
         tau, phi_0, phi_s2s = (_deviation(mixed, each) for each in ("tau", "phi", "phi_s2s"))
         source = _source_zone(zone, events[in_zone] + bias, tau)

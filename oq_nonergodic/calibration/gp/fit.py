@@ -10,7 +10,9 @@ from oq_nonergodic.calibration.gp.hyperparameters import (
     find_hyperparameters,
     weighted,
 )
+from oq_nonergodic.calibration.gp.large_events import large_event_prior
 from oq_nonergodic.calibration.gp.options import GPOptions
+from oq_nonergodic.calibration.gp.periods import with_period_loadings
 from oq_nonergodic.calibration.gp.priors import Hyperprior
 from oq_nonergodic.calibration.gp.problem import Problem, problems_of
 from oq_nonergodic.calibration.gp.residuals import (
@@ -25,7 +27,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.dataset import Residuals, StationaryFit
-from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE
+from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE, Form
 from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.gp.parameters import Parameters, Solution
@@ -47,21 +49,38 @@ class Outcome:
 
 def fit(training: Training, options: GPOptions, workers: int | None = None) -> GPModel:
     robust = training.form.safeguarded if options.robust is None else options.robust
-    hyperprior = Hyperprior.of(options.switched_on)
+    hyperprior = hyperprior_of(options, training.form)
     problems = problems_of(training, options.cell_km, "cells" in hyperprior.names)
     found, verdict = find_hyperparameters(problems, hyperprior, robust, workers)
     faults = verdict.faults() if verdict else None
     notice_faults(faults, WEIGHTED_DOWN)
-    jobs = [(weighted(problem, verdict), found[imt]) for imt, problem in problems.items()]
+    jobs = [
+        (weighted(problem, verdict), with_large_events(problem, found[imt], training.tectonic))
+        for imt, problem in problems.items()
+    ]
     fitted = dict(zip(problems, parallel_map(_fitted, jobs, "posterior", workers), strict=True))
     shared = training.model_fields(asdict(options) | {"robust": robust})
-    return GPModel(
-        **shared | {"stationary": {imt: each.stationary for imt, each in fitted.items()}},
+    shared["stationary"] = {imt: each.stationary for imt, each in fitted.items()}
+    model = GPModel(
+        **shared,
         parameters={imt: each.parameters for imt, each in fitted.items()},
         residuals={imt: each.residuals for imt, each in fitted.items()},
         cell_km=options.cell_km,
         faults=faults,
     )
+    return with_period_loadings(model) if training.form.safeguarded else model
+
+
+def hyperprior_of(options: GPOptions, form: Form) -> Hyperprior:
+    return Hyperprior.of(options.switched_on, usual=form.safeguarded)
+
+
+def with_large_events(problem: Problem, found: Hyperparameters, tectonic: str) -> Hyperparameters:
+    """With the prior on τ and φ of large earthquakes, if the form has that safeguard."""
+    if not problem.form.whole.safeguarded:
+        return found
+    mags = problem.dataset.events.mag[np.unique(problem.data.event)]
+    return replace(found, values=found.values | large_event_prior(problem.data.imt, tectonic, mags))
 
 
 def _fitted(job: tuple[Problem, Hyperparameters]) -> Outcome:

@@ -31,14 +31,17 @@ class Block:
     design: Array
     response: Array
 
-    def log_likelihood(self, prior: Prior) -> tuple[float, Array, Array]:
-        """Its value up to a constant, gradient, and average information (Gilmour et al. 1995)."""
+    def log_likelihood(self, prior: Prior, names: tuple[str, ...]) -> tuple[float, Array, Array]:
+        """Its value up to a constant, gradient, and average information (Gilmour et al. 1995).
+
+        `names` are those of the hyperparameters that are searched for.
+        """
         summed = parts(self.layout, prior)
         factor = cholesky(dense(summed, len(self.layout)) + self.design @ self.design.T)
         half_log_determinant = np.log(factor.diagonal()).sum()
         inverse = inverse_from(factor)
         weights = inverse @ self.response
-        position = {name: i for i, name in enumerate(prior.values)}
+        position = {name: i for i, name in enumerate(names)}
         traces, changes = np.zeros(len(position)), np.zeros((len(position), len(weights)))
         for part in summed:
             for name, trace, change in part.derivatives(inverse, weights):
@@ -69,7 +72,8 @@ def find_mode(whole: Block, hyperprior: Hyperprior, start: Array) -> Mode:
 
     def evaluate(vector: Array) -> list[Array]:
         prior = Prior(hyperprior.values(vector), layout.cell_km)
-        found = zip(*(block.log_likelihood(prior) for block in blocks), strict=True)
+        each = (block.log_likelihood(prior, hyperprior.names) for block in blocks)
+        found = zip(*each, strict=True)
         from_prior = hyperprior.log_density(vector)
         return [np.sum(f, axis=0) / len(sides) + p for f, p in zip(found, from_prior, strict=True)]
 

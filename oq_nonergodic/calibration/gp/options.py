@@ -18,10 +18,23 @@ OFF_BY_DEFAULT = ("cells",)
 
 @dataclass(frozen=True)
 class GPOptions:
-    """Terms to add to the default set and to drop from it, and the side of an attenuation cell.
+    """The choices of `fit_gp`.
 
-    `robust` says whether faulty records are weighted down. By default they are, except on the
-    ITA18 form and on a backbone without corrections.
+    Parameters
+    ----------
+    add, drop : list of str
+        Terms to switch on and off. All but "cells" are on by default.
+    cell_km : float
+        The side of an attenuation cell, in km.
+    robust : bool, optional
+        Whether faulty records are weighted down. By default they are, except on the ITA18 form
+        and on a backbone without corrections.
+
+    Examples
+    --------
+    >>> from oq_nonergodic import GPOptions
+    >>> "path" in GPOptions(drop=["path"]).switched_on
+    False
     """
 
     add: Sequence[str] = ()

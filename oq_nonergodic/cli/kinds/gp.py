@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-corrections",
+        action="store_false",
+        dest="corrections",
+        help="leave one --backbone's scaling as it is, with only a constant beside it",
+    )
     terms = parser.add_argument_group(
         "terms", f"{', '.join(SWITCHES)}. All are on by default but {', '.join(OFF_BY_DEFAULT)}."
     )
@@ -45,7 +51,10 @@ def fitter(args: argparse.Namespace) -> "Fit":
         api.fit_gp,
         imts=args.imt,
         crs=args.crs,
+        form=args.form,
+        tectonic=args.tectonic,
         backbone=args.backbone,
+        corrections=args.corrections,
         options=options,
         workers=args.workers,
     )

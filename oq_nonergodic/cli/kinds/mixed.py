@@ -56,6 +56,8 @@ def fitter(args: argparse.Namespace) -> "Fit":
         api.fit_mixed,
         imts=args.imt,
         crs=args.crs,
+        form=args.form,
+        tectonic=args.tectonic,
         backbone=args.backbone,
         options=options,
         workers=args.workers,

@@ -66,5 +66,10 @@ def fitter(args: argparse.Namespace) -> "Fit":
 
     options = model_options(args)
     return partial(
-        api.fit_msgwr, imts=args.imt, crs=args.crs, options=options, workers=args.workers
+        api.fit_msgwr,
+        imts=args.imt,
+        crs=args.crs,
+        tectonic=args.tectonic,
+        options=options,
+        workers=args.workers,
     )

@@ -66,6 +66,10 @@ class Form(Protocol):
     # at the rupture's centre, robust weights, and draws that vary with period.
     safeguarded: ClassVar[bool] = False
 
+    def __hash__(self) -> int:
+        """What is worked out for one form is kept under it."""
+        return id(self)
+
     @property
     def names(self) -> tuple[str, ...]:
         """Of the coefficients."""

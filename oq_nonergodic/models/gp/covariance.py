@@ -24,7 +24,6 @@ from oq_nonergodic.models.gp.terms import (
     TAKE_OFF,
     Prior,
     TermKind,
-    take_off_kernel,
 )
 from oq_nonergodic.spatial.places import distances
 
@@ -147,7 +146,7 @@ class _WithinEvent:
         if term.stations == RECORD:
             self._values *= pairs.row == pairs.column
         elif term.stations == TAKE_OFF:
-            self._values *= take_off_kernel(pairs.take_off_chord)
+            self._values *= prior.take_off_kernel(pairs.take_off_chord)
         elif term.stations != CONSTANT:
             self._values *= prior.exponential(term.stations, pairs.distance_km)
 

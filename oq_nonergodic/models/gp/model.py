@@ -3,6 +3,7 @@
 The numerics are imported on first use, since they bring in the compiler.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import geometric_mean
@@ -12,9 +13,10 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.common.imts import canonical
+from oq_nonergodic.common.imts import canonical, interpolation_weights
 from oq_nonergodic.models.gp.form import FormAtImt
 from oq_nonergodic.models.gp.parameters import Parameters
+from oq_nonergodic.models.gp.periods import PARTS, usual_correlation
 from oq_nonergodic.models.gp.terms import Prior
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
@@ -53,6 +55,21 @@ class GPModel(GroundMotionModel):
         from oq_nonergodic.models.gp.mapped import mapped_terms
 
         return mapped_terms(self.posterior(imt), self.projection.to_km(lon, lat))
+
+    def period_correlation(self, imts: Sequence[str], part: str) -> Array:
+        """Between these IMTs, of the "site" terms or the "other" ones, as the draws have it.
+
+        A model whose draws are the same at all periods gives the usual correlation.
+        """
+        imts = [canonical(imt) for imt in imts]
+        fitted = {imt: each.period_loadings for imt, each in self.parameters.items()}
+        known = {imt: own[PARTS.index(part)] for imt, own in fitted.items() if own is not None}
+        if not known:
+            return usual_correlation(imts)
+        weights = (interpolation_weights(imt, self.imts) for imt in imts)
+        loadings = np.array([sum(w * known[imt] for imt, w in row.items()) for row in weights])
+        loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+        return loadings @ loadings.T
 
     def held_out(self, imt: str) -> "ScaledResiduals":
         """Each record's miss when its earthquake is left out, with the total τ and φ."""

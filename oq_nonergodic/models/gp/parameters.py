@@ -26,7 +26,8 @@ class Parameters:
     prior, and `coefficient_covariance` that of its posterior. `backbone_slopes` are the form's
     `anchor_slopes`, which set the physical limits. `source_sd` is the posterior
     deviation of the source term at each event that has a record. `noise` covers all the
-    dataset's records, and the solution's weights cover the `filled` ones too.
+    dataset's records, and the solution's weights cover the `filled` ones too. `period_loadings`
+    are `periods.PARTS` × factors; without them a draw is the same at all periods.
     """
 
     hyperparameters: dict[str, float]
@@ -39,3 +40,4 @@ class Parameters:
     source_sd: Array
     noise: Noise | None = None
     filled: Filled | None = None
+    period_loadings: Array | None = None

@@ -64,7 +64,8 @@ class Posterior:
 
     def drawn(self, samples: Sequence[int]) -> list[Surface]:
         """These draws, from one factorisation, and not remembered."""
-        draws = [PriorDraw(self.prior, self.typical_km, number) for number in samples]
+        loadings = self.parameters.period_loadings
+        draws = [PriorDraw(self.prior, self.typical_km, number, loadings) for number in samples]
         return draw_surfaces(self.mean, self.system, self.whole, self.records, draws)
 
     def variance(self, site_term: bool) -> Variance:

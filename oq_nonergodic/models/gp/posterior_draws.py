@@ -34,7 +34,7 @@ def draw_surfaces(
     if whole.noise:
         errors = [whole.noise.draw(whole.event, whole.station, d.rng("noise")) for d in draws]
         misses -= np.transpose(errors)[records]
-    normals = [draw.rng("coefficients").standard_normal(len(system.precision)) for draw in draws]
+    normals = [draw.normals("coefficients", len(system.precision)) for draw in draws]
     prior_means = np.transpose(normals) / np.sqrt(system.precision)[:, None]
     if not mean.prior.has_cells:
         return _surfaces(mean, draws, _limited(system.condition(misses, prior_means), mean))
@@ -66,10 +66,19 @@ def _terms_at_records(draw: PriorDraw, mean: Surface) -> Array:
 
 def _aleatory(draws: list[PriorDraw], whole: Layout, mean: Surface) -> Array:
     """Drawn for all the model's records, so that a record has the same normals at every IMT."""
-    normals = np.column_stack([draw.rng("aleatory").standard_normal(len(whole)) for draw in draws])
+    normals = np.column_stack([draw.normals("aleatory", len(whole)) for draw in draws])
     by_event = np.split(normals, whole.event_starts[1:-1])
     blocks = aleatory_blocks(whole, mean.prior)
-    return np.vstack([np.linalg.cholesky(b) @ z for b, z in zip(blocks, by_event, strict=True)])
+    return np.vstack([_root(block) @ z for block, z in zip(blocks, by_event, strict=True)])
+
+
+def _root(covariance: Array) -> Array:
+    """Format 1's take-off kernel can be indefinite: the nearest valid covariance then serves."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+        return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
 def kept_variance(room: float) -> float:

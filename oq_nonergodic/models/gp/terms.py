@@ -80,6 +80,11 @@ TERMS = (
 )
 
 _TAKE_OFF_DEPTH_KM = 10.0
+# The largest at which the take-off kernel is positive semidefinite. Format 1 has π / 4, which is so
+# only together with enough of the between-event term.
+TAKE_OFF_DECAY = 2 / np.pi
+_FORMAT_1_DECAY = np.pi / 4
+_MEAN_CHORD = 4 / np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +116,11 @@ class Predictors:
         return self._magnitude_ramp if slope.endswith("magnitude_slope") else self._distance_ramp
 
     @cached_property
+    def largeness(self) -> Array:
+        """From 0 at M 5 to 1 at M 6.5."""
+        return np.clip((self.mag - 5.0) / 1.5, 0.0, 1.0)
+
+    @cached_property
     def _magnitude_ramp(self) -> Array:
         return np.clip(self.mag, 4.0, 6.0) - 5.0
 
@@ -123,7 +133,11 @@ class Predictors:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Hyperparameters by name. A term or slope that is not among them is switched off."""
+    """Hyperparameters by name. A term or slope that is not among them is switched off.
+
+    Some are set, not searched for: `take_off_decay`, and the published deviations of large
+    earthquakes, `large_tau` and `large_phi`, with `large_weight`, the share that they count for.
+    """
 
     values: dict[str, float]
     cell_km: float
@@ -162,6 +176,16 @@ class Prior:
 
     def scale(self, term: TermKind, rows: Predictors) -> Array:
         """The term's deviation times its covariate."""
+        own = self._unpooled_scale(term, rows)
+        if not term.aleatory or "large_weight" not in self.values:
+            return own
+        tau, phi = self.aleatory(rows)
+        factor = phi / np.sqrt(self._unpooled(rows)[1])
+        if term.stations != CONSTANT:
+            return own * factor
+        return np.sqrt(np.maximum(tau**2 - self._directivity_in_tau(rows) * factor**2, 0.0))
+
+    def _unpooled_scale(self, term: TermKind, rows: Predictors) -> Array:
         if term.slope in self.values:
             return self.values[term.name] * np.exp(self.values[term.slope] * rows.ramp(term.slope))
         return self.values[term.name] * getattr(rows, term.covariate)
@@ -177,24 +201,43 @@ class Prior:
         return smooth + self.values["cells_independent"] ** 2 * (distance_km < self.cell_km / 2)
 
     def aleatory(self, rows: Predictors) -> tuple[Array, Array]:
-        """τ and φ."""
+        """τ and φ. At large magnitudes their squares are pooled with the published ones."""
+        squares = self._unpooled(rows)
+        if "large_weight" in self.values:
+            weight = self.values["large_weight"] * rows.largeness
+            # φ is only raised: thousands of records that show a wide scatter are to be believed.
+            raised = weight * np.maximum(self.values["large_phi"] ** 2 - squares[1], 0.0)
+            least = self._directivity_in_tau(rows) * (1 + raised / squares[1])
+            if "between_event" in self.values:
+                squares[0] += weight * (self.values["large_tau"] ** 2 - squares[0])
+            squares[0], squares[1] = np.maximum(squares[0], least), squares[1] + raised
+        tau, phi = np.sqrt(squares, out=squares)
+        return tau, phi
+
+    def take_off_kernel(self, chord: Array) -> Array:
+        """1 - decay × |u - u'|, for u on the unit disc."""
+        return 1 - self.values.get("take_off_decay", _FORMAT_1_DECAY) * chord
+
+    def _unpooled(self, rows: Predictors) -> Array:
         squares = np.zeros((2, len(rows.mag)))
         for term in self.terms:
             if term.aleatory:
-                squares[int(term.stations != CONSTANT)] += self.scale(term, rows) ** 2
-        tau, phi = np.sqrt(squares, out=squares)
-        return tau, phi
+                square, share = self._unpooled_scale(term, rows) ** 2, self._event_share(term)
+                squares[0] += share * square
+                squares[1] += (1 - share) * square
+        return squares
+
+    def _directivity_in_tau(self, rows: Predictors) -> Array | float:
+        terms = (term for term in self.terms if term.stations == TAKE_OFF)
+        return sum(self._event_share(t) * self._unpooled_scale(t, rows) ** 2 for t in terms)
+
+    def _event_share(self, term: TermKind) -> float:
+        """The share of an aleatory term's variance that is in its mean around the event: τ's."""
+        if term.stations == TAKE_OFF:
+            return max(float(self.take_off_kernel(np.array(_MEAN_CHORD))), 0.0)
+        return float(term.stations == CONSTANT)
 
 
 def take_off(offset_km: Array) -> Array:
     """The horizontal part of the unit vector from a shallow source to a site at this offset."""
     return offset_km / np.sqrt((offset_km**2).sum(axis=1, keepdims=True) + _TAKE_OFF_DEPTH_KM**2)
-
-
-def take_off_kernel(chord: Array) -> Array:
-    """1 - (π / 4) |u - u'|, which is positive semidefinite on the unit disc.
-
-    4 / π is the mean chord of the unit circle, so the term averages to zero around an event and
-    leaves the event's level to τ.
-    """
-    return 1 - np.pi / 4 * chord

@@ -61,9 +61,16 @@ class MixedModel(GroundMotionModel):
     def _imt_summary(self, imt: str) -> dict[str, Any]:
         estimates = self.estimates[imt]
         deviations, errors = estimates.deviations, estimates.standard_errors
-        return {
+        fixed = {
             "coefficients": dict(estimates.coefficients),
             "standard_errors": {name: errors.get(name, 0.0) for name in estimates.names},
+        }
+        if self.form.needs_priors:
+            fixed = self._reported(
+                imt, np.array([estimates.coefficients[n] for n in self.form.names])
+            )
+        return {
+            **fixed,
             "held_at_zero": [name for name in estimates.names if name not in errors],
             **deviations,
             "deviation_errors": {name: errors[name] for name in deviations if name in errors},

@@ -134,7 +134,7 @@ def test_the_likelihood_and_its_gradient_are_the_textbooks(small):
     block = Block(system.layout, system.design / np.sqrt(system.precision), response)
 
     def likelihood(vector):
-        return block.log_likelihood(Prior(hyperprior.values(vector), 25.0))
+        return block.log_likelihood(Prior(hyperprior.values(vector), 25.0), hyperprior.names)
 
     start = hyperprior.start + 0.2
     value, gradient, _ = likelihood(start)

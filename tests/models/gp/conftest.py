@@ -17,12 +17,13 @@ def small_records():
 
 @pytest.fixture(scope="package")
 def small_gp(small_records):
-    return fit_gp(small_records, workers=1)
+    return fit_gp(small_records, form="ita18", workers=1)
 
 
 @pytest.fixture(scope="package")
 def cell_gp(small_records):
-    return fit_gp(small_records, imts=["PGA"], options=GPOptions(add=["cells"]), workers=1)
+    options = GPOptions(add=["cells"])
+    return fit_gp(small_records, imts=["PGA"], form="ita18", options=options, workers=1)
 
 
 @pytest.fixture(scope="package")

@@ -57,7 +57,7 @@ def test_cells_equal_the_textbook_gp_where_no_limit_binds(cell_gp, small_records
     ],
 )
 def test_any_terms_can_be_switched_off(small_records, scenarios, dropped):
-    model = fit_gp(small_records, imts=["PGA"], options=GPOptions(drop=dropped))
+    model = fit_gp(small_records, imts=["PGA"], form="ita18", options=GPOptions(drop=dropped))
     assert not set(dropped) & set(model.parameters["PGA"].hyperparameters)
     mean, covariance = textbook_gp.posterior(model, small_records, scenarios, "PGA")
     found = model.predict(scenarios)

@@ -1,0 +1,74 @@
+"""A model is of one tectonic type, and knows its depths."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import oq_nonergodic as ne
+from oq_nonergodic.flatfile.records import Records
+from tests import synthetic
+
+SCENARIO = {
+    "mag": 5.5, "event_lon": 13.0, "event_lat": 42.5, "station_lon": 13.2, "station_lat": 42.5,
+    "vs30": 500.0, "rjb": 20.0,
+}  # fmt: skip
+
+
+def mixed_types(stated=True):
+    """Odd events are in the slab, and twenty times as strong."""
+    records = synthetic.flatfile(("PGA",), events=16, stations=25, per_event=10)
+    number = np.char.lstrip(records["event_id"], "E").astype(int)
+    deep = number % 2 == 1
+    columns = records.columns | {"event_depth": np.where(deep, 80.0 + 4 * number, 5.0 + number)}
+    columns |= {"tectonic_type": np.where(deep, "slab", "crustal")} if stated else {}
+    return Records(columns, {"PGA": records.motions["PGA"] * np.where(deep, 20, 1)}), deep
+
+
+@pytest.mark.filterwarnings("ignore:The model is used outside")
+@pytest.mark.parametrize(("stated", "reason"), [(True, "of type slab"), (False, "no stated type")])
+def test_slab_events_do_not_touch_the_crustal_ones_above_them(stated, reason):
+    records, deep = mixed_types(stated)
+    with pytest.warns(ne.Notice, match=f"left out: 80 {reason}"):
+        model = ne.fit_gp(records, workers=1)
+    alone = ne.fit_gp(records.take(~deep), workers=1)
+    assert_allclose(model.predict(SCENARIO).ln_median, alone.predict(SCENARIO).ln_median)
+    assert sum(model.provenance["fit"]["flatfile"]["left_out"].values()) == 80
+
+
+@pytest.mark.parametrize("fit", [ne.fit_gp, ne.fit_mixed])
+def test_a_slab_model_records_its_type_and_depths_and_warns_outside_them(fit):
+    with pytest.warns(ne.Notice, match="80 of type crustal"):
+        model = fit(mixed_types()[0], form="published", tectonic="slab", workers=1)
+    summary = model.summary()
+    assert (summary["tectonic"], summary["valid_ranges"]["depth"]) == ("slab", (84, 140))
+    with pytest.warns(ne.Notice, match="depths 84 to 140 km"):
+        model.predict(SCENARIO | {"event_depth": 10.0})
+    with pytest.raises(ne.InputError, match="no event_depth"):
+        model.predict(SCENARIO)
+
+
+def test_a_crustal_model_without_depths_reaches_35_km(recwarn):
+    model = ne.fit_mixed(synthetic.flatfile(("PGA",)))
+    model.predict(SCENARIO | {"event_depth": 35.0})
+    assert not [one for one in recwarn if "depths" in str(one.message)]
+    with pytest.warns(ne.Notice, match="depths 0 to 35 km"):
+        model.predict(SCENARIO | {"event_depth": 150.0})
+
+
+def test_records_of_one_other_type_make_a_model_of_that_type():
+    records, deep = mixed_types()
+    assert ne.fit_gp(records.take(deep), workers=1).tectonic == "slab"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"tectonic": "interface"}, "no interface record"),
+        ({"tectonic": "volcanic"}, "names no type"),
+        ({"form": "ita10"}, "names no form"),
+        ({"corrections": False}, "is for a --backbone"),
+    ],
+)
+def test_a_choice_that_cannot_be_met_is_refused(arguments, message):
+    with pytest.raises(ne.InputError, match=message):
+        ne.fit_gp(mixed_types()[0], **arguments)
