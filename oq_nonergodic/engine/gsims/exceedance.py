@@ -56,3 +56,16 @@ def add_exceedances(
                 part = position - step
                 probability = table[step, 0] + part * (table[step, 1] + part * table[step, 2])
                 own[level] += row_weight * np.float32(probability)
+
+
+@njit(cache=True)
+def grouped(rows: Array, group: Array) -> Array:
+    """The rows sorted by their small group number, and otherwise in their order."""
+    starts = np.zeros(group.max() + 2, np.int64)
+    for row in rows:
+        starts[group[row] + 1] += 1
+    starts, order = np.cumsum(starts), np.empty_like(rows)
+    for row in rows:
+        order[starts[group[row]]] = row
+        starts[group[row]] += 1
+    return order

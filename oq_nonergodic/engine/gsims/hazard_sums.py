@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.common.errors import notice
+from oq_nonergodic.common.memory import Distinct
 from oq_nonergodic.engine.attachment.changes import EngineChanges
-from oq_nonergodic.engine.gsims.exceedance import add_exceedances, survival_table
+from oq_nonergodic.engine.gsims.exceedance import add_exceedances, grouped, survival_table
 from oq_nonergodic.engine.gsims.fitted import FittedGSIM, asking_each
 
 SWITCH = "OQ_NONERGODIC_ENGINE_SUMS"
@@ -79,16 +80,19 @@ def _agrees(engine_update: Callable[..., None], maker: Any, pmap: Any, ctx: Any)
 
 def _add_rates(maker: Any, pmap: Any, ctx: Any) -> None:
     ctx.mag = np.round(ctx.mag, 3)
-    order = np.argsort(ctx.mag, kind="stable")
-    maker.cfactor += [len(ctx), len(np.unique(ctx.mag))]
-    sites, site = np.unique(pmap.sidx[ctx.sids], return_inverse=True)
+    mags, places = Distinct.of(ctx.mag), Distinct.of(ctx.sids)
+    maker.cfactor += [len(ctx), len(mags.keys)]
+    sites, site = pmap.sidx[ctx.sids[places.first]], places.slot
+    # Each site's rows by magnitude, as the engine adds them, and together, as models read best.
+    by_magnitude = grouped(np.arange(len(ctx)), np.argsort(np.argsort(mags.keys[:, 0]))[mags.slot])
+    order = grouped(by_magnitude, site)
     weight = ctx.occurrence_rate * maker.tom.time_span
     ln_levels = np.ascontiguousarray(maker.loglevels.array)
     gsims, table = list(maker.gsims), survival_table(float(maker.truncation_level))
     # Branches × IMTs × sites × levels, so that one pass touches little memory.
     rates = pmap.array[sites].reshape(len(sites), *ln_levels.shape, -1).transpose(3, 1, 0, 2).copy()
     for rows in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):
-        part, where = ctx[rows], (site[rows], weight[rows])
+        part, where = ctx.take(rows), (site[rows], weight[rows])
         with asking_each(gsims, part) if len(gsims) > 1 else nullcontext():
             for branch, gsim in zip(rates, gsims, strict=True):
                 with maker.gmf_mon:

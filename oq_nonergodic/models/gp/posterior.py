@@ -54,6 +54,11 @@ class Posterior:
     def near_events(self) -> Neighbourhoods:
         return Neighbourhoods(self.system, "event", self.parameters.coefficient_covariance)
 
+    @cached_property
+    def _near_sites(self) -> Neighbourhoods:
+        covariance = self.parameters.coefficient_covariance
+        return Neighbourhoods(self.system, "station", covariance, extrapolated=True)
+
     def surface(self, sample: int | None) -> Surface:
         if sample is None:
             return self.mean
@@ -70,7 +75,10 @@ class Posterior:
 
     def variance(self, site_term: bool) -> Variance:
         if site_term not in self._variances:
-            self._variances[site_term] = Variance(self.near_stations, site_term)
+            covariance = self.parameters.coefficient_covariance
+            self._variances[site_term] = Variance(
+                self._near_sites, covariance, self.form.to_ln, site_term
+            )
         return self._variances[site_term]
 
     def event_term_sd(self, term: TermKind, events_km: Array) -> Array:

@@ -5,25 +5,23 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.common.memory import Distinct, Memory, Recalled
 from oq_nonergodic.models.gp import rows as compiled
+from oq_nonergodic.models.gp.batch import Batch
 from oq_nonergodic.models.gp.layout import Sites
-from oq_nonergodic.models.gp.memory import Memory, SiteTables
 from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.surface import Surface
-from oq_nonergodic.models.gp.terms import COVARIATES
-from oq_nonergodic.models.gp.variance import TabledSites
-from oq_nonergodic.models.scenarios import Prediction, RepeatedScenarios, Scenarios
-from oq_nonergodic.spatial.place_index import PairIndex, PlaceIndex
+from oq_nonergodic.models.gp.terms import Predictors
+from oq_nonergodic.models.gp.variance import TabledSites, Variance
+from oq_nonergodic.models.scenarios import Prediction, Scenarios
 from oq_nonergodic.spatial.rays import ray_shares
 
-# Places and bytes to remember at most.
-_EVENTS = 1024, 100e6
-_SITES = 32_768, 600e6
-_PAIRS = 400_000, 400e6
-_SITE_TABLE_BYTES = 500e6
-_PLACES_AT_ONCE = 1024
+# What is remembered at most. Each has a budget of its own, so that none crowds out a dearer one.
+MOST_BYTES = {"places": 100e6, "vectors": 620e6, "nodes": 400e6, "pairs": 150e6}
+ROWS_AT_ONCE = 32_768
+PLACES_AT_ONCE = 1024
 
-Slots = tuple[Array, Array, Array]
+_VECTOR_ENTRIES_AT_ONCE = 2**24
 
 
 class Predictor:
@@ -31,164 +29,153 @@ class Predictor:
 
     def __init__(self, locate: Callable[[Array, Array], Sites]) -> None:
         self._locate = locate
-        self._events, self._sites = Memory(PlaceIndex, *_EVENTS), Memory(PlaceIndex, *_SITES)
-        bounds = _EVENTS[0], _SITES[0]
-        self._pairs = Memory(lambda: PairIndex(bounds), *_PAIRS)
-        self._site_tables = SiteTables(_SITE_TABLE_BYTES, _PLACES_AT_ONCE)
+        self._memory = {name: Memory(most) for name, most in MOST_BYTES.items()}
+        self._last: tuple[Hashable, list[Array], Array] | None = None
 
     def predict(
         self, posteriors: list[Posterior], scenarios: Scenarios, sample: int | None, site_term: bool
     ) -> Prediction:
+        """A scenario job asks the same again for each field, and gets the last answer."""
+        imts = tuple(posterior.form.imt for posterior in posteriors)
+        if not _has_one_source(scenarios):
+            return Prediction(imts, *self._answer(posteriors, scenarios, sample, site_term))
+        question, columns = (imts, sample, site_term, *scenarios.other), _columns(scenarios)
+        last = self._last
+        if not (last and last[0] == question and all(map(_same, last[1], columns))):
+            answer = self._answer(posteriors, scenarios, sample, site_term)
+            last = self._last = question, [column.copy() for column in columns], answer
+        return Prediction(imts, *last[2].copy())
+
+    def _answer(
+        self, posteriors: list[Posterior], scenarios: Scenarios, sample: int | None, site_term: bool
+    ) -> Array:
         out = np.zeros((5, len(posteriors), len(scenarios)))
-        by_pair = sample is None or any(posterior.prior.has_cells for posterior in posteriors)
-        pending: list[Array | slice] = [slice(None)] if len(scenarios) else []
-        while pending:
-            rows = pending.pop()
-            part = scenarios.take(rows)
-            slots = self._slots(part, by_pair)
-            if (half := self._half(slots)) is not None:
-                numbers = np.arange(len(scenarios))[rows]
-                pending += [numbers[half], numbers[~half]]
-                continue
+        events = max((len(posterior.whole.events_km) for posterior in posteriors), default=1)
+        step = min(ROWS_AT_ONCE, _VECTOR_ENTRIES_AT_ONCE // events)
+        for start in range(0, len(scenarios), step):
+            part = scenarios.take(slice(start, start + step))
+            batch = self._batch(part)
             for position, posterior in enumerate(posteriors):
-                found = self._rows(posterior, part, slots, sample, site_term)
+                found = self._rows(posterior, part, batch, sample, site_term)
                 for quantity, values in zip(out, found, strict=False):
-                    quantity[position, rows] = values
-        return Prediction(tuple(posterior.form.imt for posterior in posteriors), *out)
+                    quantity[position, start : start + step] = values
+        return out
 
-    def _slots(self, scenarios: Scenarios, by_pair: bool) -> Slots:
-        """Each row's source, site and pair. Older places are forgotten if room runs out."""
-        memories = self._events, self._sites, self._pairs
-        for _ in range(2):
-            if stale := [memory for memory in memories if memory.stale]:
-                for memory in (*stale, self._pairs):
-                    memory.forget()
-            event = self._events.slots(scenarios.event_lon, scenarios.event_lat)
-            site = self._sites.slots(scenarios.station_lon, scenarios.station_lat)
-            room = not (self._events.crowded or self._sites.crowded)
-            pair = self._pairs.slots(event, site) if by_pair and room else site
-            if not any(memory.crowded for memory in memories):
-                break
-        return event, site, pair
-
-    def _half(self, slots: Slots) -> Array | None:
-        """A mask of half the places, if these rows alone have too many."""
-        event, site, pair = slots
-        for memory, slot in ((self._sites, site), (self._events, event), (self._pairs, pair)):
-            if memory.crowded:
-                return np.asarray(slot < np.ceil((slot.min() + slot.max() + 1) / 2))
-        return None
+    def _batch(self, part: Scenarios) -> Batch:
+        return part.once(self, lambda: Batch(part, self._locate, self._memory["places"]))
 
     def _rows(
         self,
         posterior: Posterior,
         part: Scenarios,
-        slots: Slots,
+        batch: Batch,
         sample: int | None,
         site_term: bool,
     ) -> list[Array]:
         """ln median, τ and φ; and for the posterior mean, the two epistemic deviations."""
-        form, surface, (event, site, pair) = posterior.form, posterior.surface(sample), slots
+        form, surface = posterior.form, posterior.surface(sample)
         rows = part.once(form, lambda: form.predictors(part))
         median = form.fitted(part, surface.solution.coefficients)
-        if sample is None:
-            key, slot = (surface, site_term), pair
-            terms = self._pairs.values(key, lambda new: self._terms(*key, self._ends(new)))
-        else:
-            # A tree has too many draws to remember each one's pairs.
-            first, slot = _distinct_pairs(part, event, site)
-            terms = self._terms(surface, site_term, (event[first], site[first]))
-        compiled.add_terms(median, slot, terms, rows.ln_distance, rows.ln_vs30)
+        terms = self._terms(surface, batch, site_term)
+        compiled.add_terms(median, batch.pair, terms, rows.ln_distance, rows.ln_vs30)
         if posterior.prior.has_cells:
-            along = self._pairs.values(surface, lambda new: self._along_rays(surface, new))
-            median += along[pair] * rows.distance
+            median += self._along_rays(surface, batch)[batch.pair] * rows.distance
         found = [median, *part.once(posterior, lambda: posterior.prior.aleatory(rows))]
         if sample is not None:
             return found
-        tables = self._variance_tables(posterior, site_term)
-        covariates = tuple(getattr(rows, name) for name in COVARIATES[: tables.shape[1]])
-        covariance = posterior.parameters.coefficient_covariance
-        columns = np.ascontiguousarray(form.design(part).T)
-        epistemic = compiled.epistemic(pair, tables, covariates, columns, form.to_ln, covariance)
-        shared = self._per_event(posterior, posterior.shared_sd)[event]
-        return [*found, epistemic, np.minimum(shared, epistemic)]
+        epistemic = self._epistemic(posterior.variance(site_term), batch, rows, form.design(part))
+        shared = self._memory["places"].recall(
+            posterior, batch.events.keys, lambda new: posterior.shared_sd(batch.events_km[new])
+        )
+        return [*found, epistemic, np.minimum(shared.values[batch.events.slot], epistemic)]
 
-    def _terms(self, surface: Surface, site_term: bool, ends: tuple[Array, Array]) -> Array:
-        by_event = self._per_event(surface, surface.event_vectors)
-        by_site = self._per_site(surface, surface.site_vectors)
-        return compiled.pair_terms(*ends, by_event, by_site, site_term)
+    def _terms(self, surface: Surface, batch: Batch, site_term: bool) -> Array:
+        recall = self._memory["vectors"].recall
+        by_event = recall(
+            (surface, "events"),
+            batch.events.keys,
+            lambda new: surface.event_vectors(batch.events_km[new]),
+        )
+        by_site = recall(
+            (surface, "sites"), batch.sites.keys, _in_pieces(surface.site_vectors, batch.places)
+        )
+        ends = by_event.row[batch.pair_event], by_site.row[batch.pair_site]
+        return compiled.pair_terms(*ends, by_event.table, by_site.table, site_term)
 
-    def _variance_tables(self, posterior: Posterior, site_term: bool) -> Array:
-        variance = posterior.variance(site_term)
+    def _along_rays(self, surface: Surface, batch: Batch) -> Array:
+        def compute(new: Array) -> Array:
+            ends = batch.pairs_km[new]
+            centres, shares = ray_shares(ends[:, :2], ends[:, 2:], surface.prior.cell_km)
+            return np.asarray(shares @ surface.cell_term(centres))
 
-        def compute(new: slice) -> Array:
-            (event, site), events_km = self._ends(new), self._events_km()
-            needed, site = np.unique(site, return_inverse=True)
-            sites = self._all_sites().take(needed)
-            near = posterior.near_stations
-            neighbourhood = self._per_site(near, lambda some: near.of(some.km))[needed]
-            # Neighbours go together, since they share the records that inform them.
-            order = np.argsort(neighbourhood, kind="stable")
-            piece, position = np.divmod(np.argsort(order)[site], _PLACES_AT_ONCE)
-            found = np.empty((len(event), *variance.pair_shape), np.float32)
-            for number, start in enumerate(range(0, len(order), _PLACES_AT_ONCE)):
-                some, own = order[start : start + _PLACES_AT_ONCE], piece == number
-                tables = self._site_tables.of(variance, sites.take(some), self._sites_recur)
-                tabled = TabledSites(sites.take(some), neighbourhood[some], *tables)
-                found[own] = variance.pair_tables(events_km, tabled, event[own], position[own])
-            return found
+        return self._memory["pairs"].recall(surface, batch.pairs_km, compute).values
 
-        return self._pairs.values(variance, compute)
+    def _epistemic(
+        self, variance: Variance, batch: Batch, rows: Predictors, design: Array
+    ) -> Array:
+        stencil = batch.stencil(variance.spacing_km)
+        tables = self._memory["pairs"].recall(
+            variance, stencil.keys, lambda new: self._pair_tables(variance, stencil.keys[new])
+        )
+        detail = self._memory["places"].recall(
+            variance, batch.sites.keys, lambda new: variance.detail(batch.places.take(new))
+        )
+        return compiled.epistemic(
+            (batch.pair, batch.pair_site, stencil.corner, tables.row, detail.row),
+            (tables.table, stencil.weights, detail.table, variance.priors),
+            variance.covariates(rows),
+            np.ascontiguousarray(design.T),
+            variance.whitener,
+        )
 
-    def _along_rays(self, surface: Surface, new: slice) -> Array:
-        event, site = self._ends(new)
-        ends = self._events_km()[event], self._all_sites().km[site]
-        centres, shares = ray_shares(*ends, surface.prior.cell_km)
-        return shares @ surface.cell_term(centres)
+    def _pair_tables(self, variance: Variance, keys: Array) -> Array:
+        """For keys of a `Stencil`."""
+        events, nodes = Distinct.of(*keys[:, :2].T), Distinct.of(*keys[:, 2:].T)
+        places = Sites(nodes.keys[:, :2], nodes.keys[:, 2].astype(int))
+        near = (
+            self._memory["places"]
+            .recall(
+                variance.neighbourhoods,
+                nodes.keys,
+                lambda new: variance.neighbourhoods.of(places.km[new]),
+            )
+            .values
+        )
+        # Neighbours go together, since they share the records that inform them.
+        order = np.argsort(near, kind="stable")
+        piece, position = np.divmod(np.argsort(order)[nodes.slot], PLACES_AT_ONCE)
+        found = np.empty((len(keys), *variance.pair_shape), np.float32)
+        for number, start in enumerate(range(0, len(order), PLACES_AT_ONCE)):
+            some, own = order[start : start + PLACES_AT_ONCE], piece == number
+            tables = self._site_tables(variance, nodes.keys[some], places.take(some))
+            sites = TabledSites(places.take(some), near[some], *tables)
+            found[own] = variance.pair_tables(events.keys, sites, events.slot[own], position[own])
+        return found
 
-    def _ends(self, pairs: slice) -> tuple[Array, Array]:
-        event, site = self._pairs.index.members[pairs].T.copy()
-        return event, site
-
-    def _events_km(self) -> Array:
-        return self._placed(self._events).km
-
-    def _all_sites(self) -> Sites:
-        return self._placed(self._sites)
-
-    def _placed(self, memory: Memory) -> Sites:
-        def compute(new: slice) -> Array:
-            sites = self._locate(memory.index.lon[new], memory.index.lat[new])
-            return np.column_stack([sites.km, sites.station])
-
-        table = memory.values("places", compute)
-        return Sites(table[:, :2], table[:, 2])
-
-    def _per_event(self, key: Hashable, compute: Callable[[Array], Array]) -> Array:
-        return self._events.values(key, lambda new: compute(self._events_km()[new]))
-
-    def _per_site(self, key: Hashable, compute: Callable[[Sites], Array]) -> Array:
-        def in_pieces(new: slice) -> Array:
-            sites, step = self._all_sites().take(new), _PLACES_AT_ONCE
-            starts = range(0, len(sites.km), step)
-            return np.concatenate([compute(sites.take(slice(i, i + step))) for i in starts])
-
-        return self._sites.values(key, in_pieces, self._sites_recur)
-
-    @property
-    def _sites_recur(self) -> bool:
-        """A scenario has one source, and asks about each of its many sites once."""
-        return bool(self._events.index.count > 1 or self._sites.index.count <= _PLACES_AT_ONCE)
+    def _site_tables(self, variance: Variance, keys: Array, places: Sites) -> Recalled:
+        recall = self._memory["nodes"].recall
+        return recall(variance, keys, lambda new: variance.site_tables(places.take(new)))
 
 
-def _distinct_pairs(part: Scenarios, event: Array, site: Array) -> tuple[Array | slice, Array]:
-    """One row of each pair of places, and each row's pair. Looking for them pays in a tree only."""
-    if not isinstance(part, RepeatedScenarios):
-        return slice(None), np.arange(len(part), dtype=np.int32)
+def _in_pieces(compute: Callable[[Sites], Array], sites: Sites) -> Callable[[Array], Array]:
+    def for_some(new: Array) -> Array:
+        pieces = np.array_split(new, -(-len(new) // PLACES_AT_ONCE))
+        return np.concatenate([compute(sites.take(piece)) for piece in pieces])
 
-    def look() -> tuple[Array, Array]:
-        key = (event.astype(np.int64) << 32) + site
-        _, first, pair = np.unique(key, return_index=True, return_inverse=True)
-        return first, pair.astype(np.int32)
+    return for_some
 
-    return part.once(_distinct_pairs, look)
+
+def _has_one_source(scenarios: Scenarios) -> bool:
+    """Judged by the first row and the last, which is enough to choose what to remember."""
+    columns = scenarios.event_lon, scenarios.event_lat, scenarios.mag
+    return bool(len(scenarios)) and all(column[0] == column[-1] for column in columns)
+
+
+def _columns(scenarios: Scenarios) -> list[Array]:
+    own = [value for value in vars(scenarios).values() if isinstance(value, np.ndarray)]
+    return [*own, *scenarios.other.values()]
+
+
+def _same(first: Array, second: Array) -> bool:
+    """By their bytes, so that NaN equals NaN."""
+    return first.dtype == second.dtype and first.tobytes() == second.tobytes()

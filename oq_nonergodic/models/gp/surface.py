@@ -18,6 +18,7 @@ from oq_nonergodic.models.gp.prior_draws import PriorDraw
 from oq_nonergodic.models.gp.rows import pair_terms
 from oq_nonergodic.models.gp.terms import IDENTITY, SOURCE_RANGE, Prior, TermKind
 from oq_nonergodic.models.scenarios import Scenarios
+from oq_nonergodic.spatial.kernel_sums import kernel_sums
 from oq_nonergodic.spatial.places import distances
 
 
@@ -47,8 +48,8 @@ class Surface:
         return max(-self.form.spreading(self.solution.coefficients), 0.0)
 
     def site_term(self, term: TermKind, sites: Sites) -> Array:
-        sums = np.bincount(self.layout.station, self._weights(term))
-        values = (self.layout.station_kernel(self.prior, term.stations, sites) * sums).sum(axis=1)
+        values = np.zeros(len(sites.km))
+        self._add_through_stations(values[:, None], term, sites)
         return values + self.draw.site_term(term, sites) if self.draw else values
 
     def event_vectors(self, events_km: Array) -> Array:
@@ -63,13 +64,15 @@ class Surface:
 
     def site_vectors(self, sites: Sites) -> Array:
         """Per site: the constant, the factor of ln Vs30, and its half of the path terms."""
-        columns = [np.zeros((len(sites.km), 2))]
+        events = len(self.layout.events_km) if self.prior.path_terms else 0
+        vectors = np.zeros((len(sites.km), 2 + events))
         for term in self.prior.site_terms:
-            columns[0][:, int(term.covariate != "one")] += self.site_term(term, sites)
-        if self.prior.path_terms:
-            columns.append(np.sum([self._path(t, sites) for t in self.prior.path_terms], axis=0))
-            columns += [self.draw.path_at_sites(sites)] if self.draw else []
-        return np.hstack(columns).astype(self._precision)
+            vectors[:, int(term.covariate != "one")] += self.site_term(term, sites)
+        for term in self.prior.path_terms:
+            self._add_through_stations(vectors[:, 2:], term, sites)
+        if self.draw and events:
+            vectors = np.hstack([vectors, self.draw.path_at_sites(sites)])
+        return vectors.astype(self._precision, copy=False)
 
     def at_records(self, records: Scenarios) -> Array:
         """The ln median of the layout's own records, less the form's anchor."""
@@ -124,13 +127,20 @@ class Surface:
     def _event_kernel(self, events_km: Array) -> Array:
         return self.prior.exponential(SOURCE_RANGE, distances(events_km, self.layout.events_km))
 
-    @cached_property
-    def _table(self) -> csr_matrix:
-        """α as events × stations."""
-        return csr_matrix((self.solution.weights, (self.layout.event, self.layout.station)))
+    def _by_station(self, term: TermKind) -> csr_matrix:
+        """The term's weights as stations × events for a path, and as stations × 1 otherwise."""
+        layout = self.layout
+        column = layout.event if term in self.prior.path_terms else np.zeros(len(layout), int)
+        return csr_matrix((self._weights(term), (layout.station, column)))
 
-    def _path(self, term: TermKind, sites: Sites) -> Array:
-        kernel = self.layout.station_kernel(self.prior, term.stations, sites).T
-        sparse = term.stations == IDENTITY
-        product = (self._table @ csr_matrix(kernel)).toarray() if sparse else self._table @ kernel
-        return self.prior.variance(term) * product.T
+    @cached_property
+    def _site_tables(self) -> dict[TermKind, csr_matrix]:
+        return {t: self._by_station(t) for t in (*self.prior.site_terms, *self.prior.path_terms)}
+
+    def _add_through_stations(self, sums: Array, term: TermKind, sites: Sites) -> None:
+        """Adds the term's kernel between sites and stations times its table."""
+        stations, table = self.layout.stations, self._site_tables[term]
+        if term.stations != IDENTITY:
+            sums += kernel_sums(sites.km, stations.km, self.prior.values[term.stations], table)
+        elif len(own := np.flatnonzero(np.isin(sites.station, stations.station))):
+            sums[own] += table[np.searchsorted(stations.station, sites.station[own])].toarray()

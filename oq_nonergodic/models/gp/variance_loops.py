@@ -4,9 +4,9 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
-from oq_nonergodic.models.gp.terms import COVARIATES
 
-_ONE, _LN_DISTANCE, _LN_VS30 = map(COVARIATES.index, ("one", "ln_distance", "ln_vs30"))
+# The parts of the terms, in the order of the tables.
+SOURCE, SPREADING, SITE, VS30, CELLS = range(5)
 
 
 @njit(cache=True, fastmath=True)
@@ -67,38 +67,36 @@ def contract(
     site: Array,
     source: Array,
     inputs: tuple[Array, ...],
-    priors: Array,
+    fixed: int,
     tables: Array,
 ) -> None:
+    """Fills in `Variance.pair_tables`, from the sites' tables and the sources' features."""
     site_tables, features, spreading = inputs
-    rank, count = features.shape[1], tables.shape[1]
-    one, psi = np.empty(site_tables.shape[2], np.float32), np.empty(rank, np.float32)
+    rank = features.shape[1]
+    path, psi = np.empty(site_tables.shape[2], np.float32), np.empty(rank, np.float32)
     for pair in order:
-        table, out = site_tables[site[pair]], tables[pair]
+        table, out, slope = site_tables[site[pair]], tables[pair], spreading[source[pair]]
         for i in range(rank):
             psi[i] = features[source[pair], i]
-        _combine(one, psi, table)
-        vs30 = table[rank + 1]
-        slope = spreading[source[pair]]
-        out[_ONE, _ONE] = priors[_ONE] - _dot(psi, one) - one[rank]
-        out[_LN_DISTANCE, _LN_DISTANCE] = priors[_LN_DISTANCE] - _dot(psi, slope)
-        out[_LN_VS30, _LN_VS30] = priors[_LN_VS30] - vs30[rank + 1]
-        out[_ONE, _LN_DISTANCE] = out[_LN_DISTANCE, _ONE] = -_dot(psi, one[rank + 2 :])
-        out[_ONE, _LN_VS30] = out[_LN_VS30, _ONE] = -one[rank + 1]
-        out[_LN_DISTANCE, _LN_VS30] = out[_LN_VS30, _LN_DISTANCE] = -_dot(psi, vs30[rank + 2 :])
-        for column in range(tables.shape[2] - count):
-            out[_ONE, count + column] = one[2 * rank + 2 + column]
-            out[_LN_DISTANCE, count + column] = slope[rank + column]
-            out[_LN_VS30, count + column] = vs30[2 * rank + 2 + column]
+        _combine(path, psi, table)
+        own, vs30, explained = table[rank], table[rank + 1], out[:, fixed:]
+        explained[SOURCE, SOURCE] = _dot(psi, path)
+        explained[SPREADING, SPREADING] = _dot(psi, slope)
+        for column in range(fixed):
+            out[SPREADING, column] = slope[rank + column]
+        for part, row in ((SOURCE, path), (SITE, own), (VS30, vs30)):
+            explained[part, SPREADING] = explained[SPREADING, part] = _dot(psi, row[rank + 2 :])
+            explained[part, SITE] = explained[SITE, part] = row[rank]
+            explained[part, VS30] = explained[VS30, part] = row[rank + 1]
+            for column in range(fixed):
+                out[part, column] = row[2 * rank + 2 + column]
 
 
 @njit(cache=True, fastmath=True)
 def _combine(total: Array, psi: Array, table: Array) -> None:
-    """The row of the site's own terms plus ψ times the rows above it, four rows at a time."""
+    """ψ times the table's first rows, four at a time."""
     rank = len(psi)
-    own = table[rank]
-    for i in range(len(total)):
-        total[i] = own[i]
+    total.fill(0.0)
     for f in range(0, rank - 3, 4):
         a, b, c, d = table[f], table[f + 1], table[f + 2], table[f + 3]
         pa, pb, pc, pd = psi[f], psi[f + 1], psi[f + 2], psi[f + 3]

@@ -104,8 +104,8 @@ def test_local_variances_are_close_to_the_exact_ones(experiments):
     assert len(e.training) > neighbourhoods.LOCAL_RECORDS
     exact = e.model.covariance(e.test, "PGA", aleatory=True).diagonal()
     excess = e.prediction.sigma[0] / np.sqrt(exact) - 1
-    assert excess.min() > -1e-4
-    assert excess.mean() < 0.01
+    assert np.abs(excess).max() < 0.01  # the lattice and the extrapolation can err either way
+    assert np.abs(excess).mean() < 0.002
 
 
 def test_few_source_features_change_sigma_little(experiments, monkeypatch):

@@ -121,14 +121,9 @@ def test_a_row_does_not_depend_on_its_batch(small_gp, scenarios, sample, monkeyp
     rows = Scenarios.of(scenarios)
     together = small_gp.predict(rows, sample=sample)
     # With so little room, places are forgotten and the rows are split again and again.
-    for name, room in {
-        "_EVENTS": (2, 1e9),
-        "_SITES": (3, 100),
-        "_PAIRS": (5, 1e9),
-        "_SITE_TABLE_BYTES": 1e4,
-        "_PLACES_AT_ONCE": 2,
-    }.items():
-        monkeypatch.setattr(predictor, name, room)
+    monkeypatch.setattr(predictor, "MOST_BYTES", dict.fromkeys(predictor.MOST_BYTES, 2000))
+    monkeypatch.setattr(predictor, "ROWS_AT_ONCE", 5)
+    monkeypatch.setattr(predictor, "PLACES_AT_ONCE", 2)
     cramped = replace(small_gp)
     for picked in (np.arange(32)[::-1], np.array([7]), np.arange(5, 20)):
         found = cramped.predict(rows.take(picked), sample=sample)
