@@ -38,14 +38,14 @@ bench: .venv/compiled  ## measure speed and memory; BENCHMARKS=NAME picks some
 plugin:  ## zip the QGIS plugin into dist/
 	$(PYTHON) qgis_plugin/build.py dist
 
-test-engines: .venv-3.23/compiled .venv/compiled .venv-3.26/compiled  ## test on all three engines
+test-engines: .venv-3.23/compiled .venv-3.24/compiled .venv/compiled .venv-3.26/compiled  ## test on all four engines
 	set -e; for venv in $(^D); do $$venv/bin/python $(PYTEST) $(ENGINE_TESTS); done
 
 test-install:  ## install from a wheel and from git, outside the checkout, and run every demo
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 clean:  ## remove the environments and built files, but not demo/
-	rm -rf .venv .venv-3.23 .venv-3.26 build dist
+	rm -rf .venv .venv-3.23 .venv-3.24 .venv-3.26 build dist
 
 .venv/ready: pyproject.toml constraints.txt oq_nonergodic_hook.pth
 	$(PYTHON) -m venv .venv

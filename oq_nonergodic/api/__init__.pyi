@@ -2,6 +2,7 @@
 from oq_nonergodic.api.amplification import write_amplification as write_amplification
 from oq_nonergodic.api.correlation import fit_correlation as fit_correlation
 from oq_nonergodic.api.demo import run_demo as run_demo
+from oq_nonergodic.api.diagnosis import doctor as doctor
 from oq_nonergodic.api.explanation import explain as explain
 from oq_nonergodic.api.files import load as load
 from oq_nonergodic.api.files import save as save

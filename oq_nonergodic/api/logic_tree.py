@@ -16,7 +16,7 @@ def write_logic_tree(
     draws: int,
     *,
     first: int = 0,
-    trt: str = "Active Shallow Crust",
+    trt: str | None = None,
     site_term: bool = True,
 ) -> None:
     """Write posterior draws as the equally weighted branches of a GSIM logic tree.
@@ -32,8 +32,8 @@ def write_logic_tree(
         The number of branches, at most 183.
     first : int
         The number of the first draw.
-    trt : str
-        The sources' tectonic region type.
+    trt : str, optional
+        The sources' tectonic region type. Default: the model's, such as `Active Shallow Crust`.
     site_term : bool
         False for a job with an amplification file.
 

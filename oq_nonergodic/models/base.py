@@ -28,7 +28,8 @@ class Model:
     """A model file's content. Add to it with `dataclasses.replace`.
 
     `correlations` is keyed by the residual described. `provenance` and `validation` are JSON
-    data; `provenance` has one entry for each command that built the file.
+    data; `provenance` has one entry for each command that built the file. `revision` is that of
+    the shipped model that was loaded; it is not saved.
     """
 
     kind: ClassVar[str]
@@ -40,6 +41,7 @@ class Model:
     correlations: dict[str, Correlation] = field(default_factory=dict)
     functional: FunctionalModel | None = None
     maps: Maps | None = None
+    revision: int | None = field(default=None, metadata={"stored": False})
 
     def __init_subclass__(cls) -> None:
         # Or each kind's dataclass would write its own, with every array in it.

@@ -2,6 +2,7 @@
 
 import io
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -16,7 +17,7 @@ from oq_nonergodic.models.msgwr.model import MSGWRModel
 from oq_nonergodic.store import codec
 from oq_nonergodic.store.container import FORMAT_NAME, FORMAT_VERSION, open_container, sealed
 from oq_nonergodic.store.forms import read_form, write_form
-from oq_nonergodic.store.locate import locate
+from oq_nonergodic.store.locate import locate, shipped_at
 from oq_nonergodic.store.maps import read_maps, write_maps
 
 _KINDS = {
@@ -34,7 +35,9 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def load(name: str | os.PathLike[str], with_maps: bool = True) -> Model:
     """The model at a path, or the shipped one of that name. Its backbone is not yet attached."""
-    return read_model(locate(name), os.fspath(name), with_maps)
+    path = locate(name)
+    model, shipped = read_model(path, os.fspath(name), with_maps), shipped_at(path)
+    return replace(model, revision=shipped.revision) if shipped else model
 
 
 def to_bytes(model: Model) -> bytes:

@@ -93,13 +93,15 @@ def test_the_published_msgwr_model_warns_past_its_magnitudes(run_job, tmp_path):
     assert any("magnitudes 3.5 to 6.87" in line for line in run_job(job).log)
 
 
-def test_a_gsim_tells_the_engine_its_tectonic_type(run_job, fitted, tmp_path):
+def test_a_gsim_tells_the_engine_its_tectonic_type(run_job, fitted, tmp_path, cli):
     from openquake.hazardlib import valid
 
     save(replace(api.load(fitted("mixed")), tectonic="slab"), tmp_path / "slab.hdf5")
     gsim = valid.gsim(jobs.gsim_text(MIXED, model_file=tmp_path / "slab.hdf5"))
 
     assert gsim.DEFINED_FOR_TECTONIC_REGION_TYPE.value == "Subduction IntraSlab"
+    cli("logic-tree", tmp_path / "slab.hdf5", "-n", 2, "-o", tmp_path / "tree.xml")
+    assert 'RegionType="Subduction IntraSlab"' in (tmp_path / "tree.xml").read_text()
 
 
 def test_every_shipped_model_is_a_gsim_of_its_name(run_job):

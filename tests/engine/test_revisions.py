@@ -137,5 +137,5 @@ def test_a_child_draws_fields_with_the_correlation_of_its_parents_revision(run_j
 def test_the_first_revision_has_all_but_its_maps():
     model = api.load(FIRST)
 
-    assert model.maps is None
+    assert (model.revision, model.maps) == (1, None)
     assert model.site_terms and model.correlations and model.functional

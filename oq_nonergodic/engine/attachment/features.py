@@ -32,6 +32,19 @@ class Feature:
 
 FEATURES = (
     Feature("model files", HAZARDLIB, "gsims.gsim_text:register"),
+    Feature(
+        "with_betw_ratio",
+        HAZARDLIB,
+        "gsims.gsim_text:register_split_sigma",
+        ("model files",),
+        fallback="KrigedSiteTerm may not find its file in a job with that setting",
+    ),
+    Feature(
+        "Windows paths",
+        HAZARDLIB,
+        "gsims.gsim_text:register_tree_paths",
+        fallback="paths in a logic tree need forward slashes",
+    ),
     Feature("revisions", HAZARDLIB, "gsims.revisions:register"),
     Feature("rupture centres", HAZARDLIB, "gsims.rupture_centres:register"),
     Feature("GSIMs", HAZARDLIB, "gsims.fitted:register"),

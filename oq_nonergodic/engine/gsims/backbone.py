@@ -3,17 +3,19 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.attachment.installed import require_engine
-from oq_nonergodic.engine.gsims.parameters import Parameters
+from oq_nonergodic.engine.gsims.parameters import BASIN_DEPTHS, UNMEASURED, Parameters, Rule
+from oq_nonergodic.engine.gsims.probes import Probe
 from oq_nonergodic.models.base import Model
 from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.ground_motion import GroundMotionModel
@@ -23,6 +25,9 @@ _FILE_ARGUMENT = re.compile(r"(^|_)(file|fle|filename|fname|table|tab|path|dir)s
 _FILE_NAME = re.compile(r"[/\\]|\.[A-Za-z]\w{1,6}$")
 # It reads its own grids, and its result for one site depends on the other sites of the call.
 _OWN_GRIDS = "SgobbaEtAl2020"
+# The GSIMs with this in their name have a region 0 that means none. In others it may be a place.
+_REGIONALISED_FOR_EUROPE = "ESHM20"
+_PROBED_IMTS = ("PGA", "SA(1.0)", "PGV")
 
 
 class EngineBackbone:
@@ -50,7 +55,7 @@ class EngineBackbone:
                 f"Cannot read the GSIM {text!r}: give its name, or write it as in a job, such as "
                 "[KothaEtAl2020ESHM20] sigma_mu_epsilon = 1.0"
             ) from error
-        return cls(BackboneSpec(name, spec.arguments, tuple(sorted(cls(spec).requires))))
+        return cls(cls(spec)._completed_spec())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.spec,)
@@ -79,7 +84,7 @@ class EngineBackbone:
         return (
             frozenset(maker.REQUIRES_SITES_PARAMETERS),
             frozenset(maker.REQUIRES_RUPTURE_PARAMETERS),
-            frozenset(maker.REQUIRES_DISTANCES),
+            frozenset(maker.REQUIRES_DISTANCES) | {"rrup"}.intersection(self.spec.requires),
         )
 
     @property
@@ -89,7 +94,7 @@ class EngineBackbone:
     def evaluate(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array, Array]:
         """ln median, τ and φ, each IMTs × rows. A GSIM with a total σ only has it all in φ."""
         maker = self._maker(tuple(dict.fromkeys(imts)))
-        parameters = Parameters(scenarios, self.spec.name, self._noticed)
+        parameters = Parameters(scenarios, self.spec.name, self._noticed, self._rules)
         rows = maker.new_ctx(len(scenarios))
         rows["sids"] = np.arange(len(rows))
         for name in sorted(self.requires | {"mag"} if "mag" in rows.dtype.names else self.requires):
@@ -106,6 +111,64 @@ class EngineBackbone:
         order = [list(maker.imtls).index(imt) for imt in imts]
         median, sigma, tau, phi = values[:, order]
         return median, tau, np.where((tau == 0) & (phi == 0), sigma, phi)
+
+    def _completed_spec(self) -> BackboneSpec:
+        """With what the GSIM turns out to need. One that cannot be a backbone is refused."""
+        if any(probe.mixes_rows() for probe in self._probes):
+            raise InputError(
+                f"The median of {self.spec.name} at one site depends on the other sites and "
+                "ruptures that the engine asks about with it, so a job would not match the fit: "
+                "choose another backbone."
+            )
+        requires = self.requires | {"rrup"} if self._reads_rrup else self.requires
+        defaults = tuple(name for name in BASIN_DEPTHS if self._has_default(name))
+        return replace(self.spec, requires=tuple(sorted(requires)), own_defaults=defaults)
+
+    @cached_property
+    def _probes(self) -> list[Probe]:
+        """At a short and a long period, since many a term acts at only one of them."""
+        probes = []
+        for imt in _PROBED_IMTS:
+            with suppress(InputError):
+                maker = self._maker((imt,))
+                probes.append(Probe(maker, partial(_ln_median, maker, self.gsim)))
+        return [probe for probe in probes if probe.answers]
+
+    @property
+    def _reads_rrup(self) -> bool:
+        """Every context of a job has it, so a GSIM can use it without saying so."""
+        return "rrup" in self.requires or any(probe.reads("rrup") for probe in self._probes)
+
+    def _has_default(self, name: str) -> bool:
+        return name in self.requires and any(probe.has_default(name) for probe in self._probes)
+
+    @cached_property
+    def _rules(self) -> dict[str, Rule]:
+        """What is missing is filled as it was at the fit, whatever the engine would do."""
+        rules: dict[str, Rule] = {
+            name: (partial(self._unmeasured, name), "from Vs30, by the GSIM's own rule")
+            for name in self.spec.own_defaults
+        }
+        if _REGIONALISED_FOR_EUROPE in self.spec.name + self.spec.arguments:
+            rules["region"] = (lambda p: 0.0, "as 0, which selects no regional adjustment")
+        if self.spec.requires and "rrup" not in self.requires and self._reads_rrup:
+            notice(
+                f"The model was fitted with the Rrup of {self.spec.name} left at 0, and is used "
+                "in the same way, so it lacks that GSIM's decay with distance: fit it again."
+            )
+        return rules
+
+    def _unmeasured(self, name: str, _: Parameters) -> float:
+        if name not in self._known_defaults:
+            raise InputError(
+                f"The model was fitted with {self.spec.name}'s own estimate of {name}, which this "
+                f"engine lacks: give every site's {name}, or use the engine of the fit."
+            )
+        return UNMEASURED
+
+    @cached_property
+    def _known_defaults(self) -> set[str]:
+        return set(filter(self._has_default, self.spec.own_defaults))
 
     def _maker(self, imts: tuple[str, ...]) -> Any:
         if imts not in self._makers:
@@ -150,6 +213,10 @@ class EngineBackbone:
             f"The backbone {self.spec.name} does not cover {imt}: leave that IMT out (see --imt), "
             "or choose another GSIM."
         )
+
+
+def _ln_median(maker: Any, gsim: Any, rows: Any) -> Array:
+    return np.asarray(maker.get_4MN([rows], gsim)[0])
 
 
 def with_backbone(model: Model) -> Model:

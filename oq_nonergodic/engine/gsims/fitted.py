@@ -22,7 +22,7 @@ from oq_nonergodic.engine.attachment.features import require
 from oq_nonergodic.engine.gsims import rupture_centres
 from oq_nonergodic.engine.gsims.carried import carry, find_shipped
 from oq_nonergodic.engine.gsims.gsim_text import is_ours
-from oq_nonergodic.engine.gsims.names import GSIM_NAMES, shipped_kind
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES, REGION_NAMES, shipped_kind
 from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
 from oq_nonergodic.models.ground_motion import GroundMotionModel
@@ -34,11 +34,6 @@ _COMPONENTS = {
     "RotD100": const.IMC.RotD100,
     "geometric mean": const.IMC.GEOMETRIC_MEAN,
     "greater horizontal": const.IMC.GREATER_OF_TWO_HORIZONTAL,
-}
-_REGIONS = {
-    CRUSTAL: const.TRT.ACTIVE_SHALLOW_CRUST,
-    "slab": const.TRT.SUBDUCTION_INTRASLAB,
-    "interface": const.TRT.SUBDUCTION_INTERFACE,
 }
 _GEOMETRY = frozenset({"ztor", "zbot", "dip", "strike", "width"})
 # Without any of these a job could be wrong in silence.
@@ -202,7 +197,7 @@ def _region(model: GroundMotionModel) -> Any:
     backbone: Any = model.backbone
     if backbone and model.tectonic == CRUSTAL:
         return backbone.gsim.DEFINED_FOR_TECTONIC_REGION_TYPE
-    return _REGIONS[model.tectonic]
+    return const.TRT(REGION_NAMES[model.tectonic])
 
 
 def _check_kind(cls: type, kind: str, file_name: str) -> None:

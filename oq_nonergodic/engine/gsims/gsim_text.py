@@ -27,7 +27,13 @@ def register(engine: EngineChanges) -> None:
     engine.need("hazardlib.valid:to_toml", "uncertainty")
     engine.need("hazardlib.valid:registry")
     engine.wrap("hazardlib.valid:gsim", "value, basedir")(_gsim)
+
+
+def register_split_sigma(engine: EngineChanges) -> None:
     engine.wrap("hazardlib.valid:modified_gsim", "gmpe")(_modified_gsim)
+
+
+def register_tree_paths(engine: EngineChanges) -> None:
     engine.wrap("hazardlib.gsim_lt:rel_paths", "toml")(_files_named)
 
 

@@ -3,9 +3,15 @@
 import re
 from collections.abc import Mapping
 
+from oq_nonergodic.common.tectonics import CRUSTAL, INTERFACE, SLAB
 from oq_nonergodic.store.locate import shipped_models
 
 GSIM_NAMES = {"gp": "NonErgodicGP", "mixed": "NonErgodicMixedEffects", "msgwr": "MultiSourceGWR"}
+REGION_NAMES = {
+    CRUSTAL: "Active Shallow Crust",
+    SLAB: "Subduction IntraSlab",
+    INTERFACE: "Subduction Interface",
+}
 CORRELATION_NAMES = ("Coregional", "Functional", "LothBaker2013", "SgobbaItaly")
 
 

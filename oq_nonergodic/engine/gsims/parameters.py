@@ -3,7 +3,7 @@
 The estimates of geometry follow Kaklamanos, Baise and Boore (2011).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,9 @@ NATIVE_NAMES = {
     "lon": "station_lon",
     "lat": "station_lat",
 }
+BASIN_DEPTHS = ("z1pt0", "z2pt5")
+# What a site model holds for a basin depth that is not known.
+UNMEASURED = -999.0
 _ALIASES = {"hypo_depth": "event_depth"}
 _WORDS = {"true": 1.0, "yes": 1.0, "measured": 1.0, "false": 0.0, "no": 0.0, "inferred": 0.0}
 _BLANKS = ("", "na", "nan", "none")
@@ -35,10 +38,20 @@ _LOG_WIDTH_LINE = np.array([[-1.14, 0.35], [-0.76, 0.27], [-1.61, 0.41], [-1.01,
 
 
 class Parameters:
-    """`noticed` holds the estimates that the user has been told of, and is added to."""
+    """`noticed` holds the estimates that the user has been told of, and is added to.
 
-    def __init__(self, scenarios: Scenarios, gsim_name: str, noticed: set[str]) -> None:
+    `rules` are the GSIM's own ways of filling what is missing, before the general ones.
+    """
+
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        gsim_name: str,
+        noticed: set[str],
+        rules: Mapping[str, "Rule"] | None = None,
+    ) -> None:
         self.scenarios, self._gsim_name, self._noticed = scenarios, gsim_name, noticed
+        self._rules = {**_RULES, **(rules or {})}
 
     @property
     def unknown_mechanism(self) -> Array:
@@ -60,12 +73,12 @@ class Parameters:
         if name in NATIVE_NAMES:
             return getattr(self.scenarios, NATIVE_NAMES[name])
         values = self._given(name)
-        empty = np.isnan(values)
+        empty = ~(values >= 0) if name in BASIN_DEPTHS else np.isnan(values)
         if not empty.any():
             return values
-        if name not in _RULES:
+        if name not in self._rules:
             raise self._missing(name)
-        rule, source = _RULES[name]
+        rule, source = self._rules[name]
         if source and name not in self._noticed:
             self._noticed.add(name)
             notice(
@@ -73,7 +86,8 @@ class Parameters:
                 f"{len(empty):,} rows lack: it is taken {source}."
             )
         values = values.copy()
-        values[empty] = rule(Parameters(self.scenarios.take(empty), self._gsim_name, self._noticed))
+        lacking = self.scenarios.take(empty)
+        values[empty] = rule(Parameters(lacking, self._gsim_name, self._noticed, self._rules))
         return values
 
     def _stated(self, name: str) -> Array | None:
@@ -127,8 +141,9 @@ def _z2pt5(p: Parameters) -> Array:
     return np.exp(7.089 - 1.144 * np.log(p["vs30"]))
 
 
-# Each rule, and for an estimate the end of the sentence that tells the user of it.
-_RULES: dict[str, tuple[Callable[[Parameters], Array | float], str]] = {
+# For an estimate, the text is the end of the sentence that tells the user of it.
+Rule = tuple[Callable[[Parameters], Array | float], str]
+_RULES: dict[str, Rule] = {
     "rake": (_rake, ""),
     "repi": (_repi, ""),
     "rhypo": (lambda p: np.hypot(p["repi"], p["hypo_depth"]), ""),
@@ -142,8 +157,7 @@ _RULES: dict[str, tuple[Callable[[Parameters], Array | float], str]] = {
     "rrup": (lambda p: np.hypot(p["rjb"], p["ztor"]), "from Rjb and the rupture's top"),
     "rx": (lambda p: -p["rjb"], "as -Rjb, which puts the site on the footwall"),
     "ry0": (lambda p: 0.0, "as 0"),
-    "z1pt0": (_z1pt0, "from Vs30 (Chiou and Youngs 2014)"),
-    "z2pt5": (_z2pt5, "from Vs30 (Campbell and Bozorgnia 2014)"),
-    "region": (lambda p: 0.0, "as 0, which selects no regional adjustment"),
+    "z1pt0": (_z1pt0, "from Vs30 as in California (Chiou and Youngs 2014)"),
+    "z2pt5": (_z2pt5, "from Vs30 as in California (Campbell and Bozorgnia 2014)"),
     "vs30measured": (lambda p: 0.0, "as inferred"),
 }

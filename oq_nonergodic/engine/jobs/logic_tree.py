@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import atomic_path
-from oq_nonergodic.engine.gsims.names import GSIM_NAMES
+from oq_nonergodic.common.tectonics import CRUSTAL
+from oq_nonergodic.engine.gsims.names import GSIM_NAMES, REGION_NAMES
 from oq_nonergodic.store.container import read_summary
 from oq_nonergodic.store.locate import is_shipped, locate
 
@@ -19,7 +20,7 @@ MAX_BRANCHES = 183  # the engine names each branch of a set by one character
 class Draws:
     count: int
     first: int
-    region: str
+    region: str | None
     site_term: bool
 
 
@@ -32,7 +33,9 @@ def write_logic_tree(model: str, draws: Draws, path: str | os.PathLike[str]) -> 
         )
     if draws.first < 0:
         raise InputError(f"--first is {draws.first}: give a whole number from 0 up.")
-    gsim = _gsim_text(model, Path(path)) + ("" if draws.site_term else "\nsite_term = false")
+    summary = read_summary(locate(model))
+    gsim = _gsim_text(model, summary["kind"], Path(path))
+    gsim += "" if draws.site_term else "\nsite_term = false"
     root = ElementTree.Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
     tree = ElementTree.SubElement(root, "logicTree", logicTreeID="draws")
     branches = ElementTree.SubElement(
@@ -40,7 +43,7 @@ def write_logic_tree(model: str, draws: Draws, path: str | os.PathLike[str]) -> 
         "logicTreeBranchSet",
         branchSetID="draws",
         uncertaintyType="gmpeModel",
-        applyToTectonicRegionType=draws.region,
+        applyToTectonicRegionType=draws.region or REGION_NAMES[summary.get("tectonic", CRUSTAL)],
     )
     for sample in range(draws.first, draws.first + draws.count):
         branch = ElementTree.SubElement(branches, "logicTreeBranch", branchID=f"draw{sample}")
@@ -51,9 +54,8 @@ def write_logic_tree(model: str, draws: Draws, path: str | os.PathLike[str]) -> 
         scratch.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
 
 
-def _gsim_text(model: str, tree: Path) -> str:
+def _gsim_text(model: str, kind: str, tree: Path) -> str:
     file = locate(model)
-    kind = read_summary(file)["kind"]
     if kind not in GSIM_NAMES:
         raise InputError(
             f"{model} is of kind '{kind}', which has no draws of ground motion: give a model "

@@ -16,11 +16,15 @@ PSEUDO_DEPTH_KM = 6.0
 
 @dataclass(frozen=True)
 class BackboneSpec:
-    """A GSIM as plain data: its name, its arguments as JSON, and the parameters that it needs."""
+    """A GSIM as plain data: its name, its arguments as JSON, and the parameters that it needs.
+
+    `own_defaults` are those that the GSIM fills in itself where they are missing.
+    """
 
     name: str
     arguments: str = "{}"
     requires: tuple[str, ...] = ()
+    own_defaults: tuple[str, ...] = ()
 
 
 class Backbone(Protocol):
