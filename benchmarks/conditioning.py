@@ -19,7 +19,7 @@ from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.models.correlation.published import published
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.simulation.coregional import CoregionalFields
-from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario
+from oq_nonergodic.simulation.scenario import Branch, Moments, Recordings, Scenario
 
 LEAST_RECORDS = 25
 PEER = "ITA18, LothBaker2013"
@@ -29,11 +29,10 @@ def left_out(event, moments, correlation):
     """Errors and their predicted deviations, by the code behind `simulate --leave-one-out`."""
     ln_motion = np.log(event.motions["PGA"])[None]
     recordings = Recordings("the event", event["station_id"], ln_motion, 0 * ln_motion)
-    branch = Branch(1.0, lambda: np.array(moments), CoregionalFields(correlation))
+    branch = Branch(1.0, lambda: Moments(*moments), CoregionalFields(correlation))
     places = event["station_lon"], event["station_lat"]
     found = Scenario(("PGA",), *places, recordings, [branch], np.ones((1, 1))).leave_one_out()
-    errors = np.array([found.ln_observed - found.ln_median, found.ln_sigma])
-    return errors[:, np.argsort(found.station)]
+    return np.array([found.ln_observed - found.ln_median, found.ln_sigma])
 
 
 def fold_scores(records, fold, path, ita18):

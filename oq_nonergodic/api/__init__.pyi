@@ -16,6 +16,7 @@ from oq_nonergodic.api.maps import make_maps as make_maps
 from oq_nonergodic.api.permutation import permutation_tests as permutation_tests
 from oq_nonergodic.api.prediction import predict as predict
 from oq_nonergodic.api.report import write_report as write_report
+from oq_nonergodic.api.simulation import simulate as simulate
 from oq_nonergodic.api.site_terms import krige_site_terms as krige_site_terms
 from oq_nonergodic.api.terms import model_terms as model_terms
 from oq_nonergodic.api.validation import cross_validate as cross_validate

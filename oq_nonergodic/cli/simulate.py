@@ -2,11 +2,10 @@
 
 import argparse
 import sys
-from pathlib import Path
-from typing import Any
 
-from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.common.output import check_folder, check_output
+from oq_nonergodic.cli.flatfile_options import add_encoding_option
+from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.simulation.results import LeftOut, ScenarioFields
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,55 +21,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="predict each station from the others, and print the scores; -o is then optional",
     )
+    parser.add_argument(
+        "--run",
+        action="store_true",
+        dest="run_follow_on",
+        help="for a damage or risk job: run the engine on the fields, and export its tables",
+    )
+    add_encoding_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if not args.output and not args.leave_one_out:
         raise InputError("Give -o DIR for the fields, or --leave-one-out for the scores alone.")
-    if args.output:
-        check_folder(args.output, "the fields")
-    from oq_nonergodic.engine.jobs import gmf_files
-    from oq_nonergodic.engine.jobs.scenario_job import read_job
+    from oq_nonergodic.api.simulation import simulate
 
-    job = read_job(args.job)
-    left_out = job.scenario.leave_one_out() if args.leave_one_out else None
-    if args.output:
-        folder, form = Path(args.output), args.format or gmf_files.suitable_format(job)
-        names = [*gmf_files.FILES[form], gmf_files.SUMMARY] + [gmf_files.LEFT_OUT] * bool(left_out)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in names:
-            check_output(str(folder / name), *job.inputs)
-        maps = job.scenario.simulate(job.imts, job.fields, job.seed, job.truncation_level)
-        gmf_files.write_fields(folder, form, job, maps)
-        if left_out:
-            gmf_files.write_left_out(folder, job.scenario, left_out)
-        for stale in {files[0] for files in gmf_files.FILES.values()} - set(names):
-            if (folder / stale).exists():
-                notice(
-                    f"{folder / stale} is from an earlier run: do not use it with these results."
-                )
-        _tell_use(job, [folder / name for name in gmf_files.FILES[form]])
-    if left_out:
-        _print_scores(job.scenario.imts, left_out)
-
-
-def _tell_use(job: Any, paths: list[Path]) -> None:
-    stations = len(job.scenario.recordings.station_id)
-    given = f", conditioned on {stations} station(s)" if stations else ""
-    settings = dict(zip(("gmfs_file", "site_model_file"), map(str, paths), strict=False))
-    if paths[0].suffix == ".hdf5":  # engine 3.23 does not read the IMTs from the file
-        settings["intensity_measure_types"] = ", ".join(job.imts)
-    print(
-        f"Wrote {job.fields:,} fields at {len(job.shaken):,} site(s){given}. In a risk job, "
-        "in place of the rupture, GSIM, sites and stations, set:",
-        *(f"  {setting} = {value}" for setting, value in settings.items()),
-        sep="\n",
-        file=sys.stderr,
+    result = simulate(
+        args.job,
+        args.output or None,
+        fields=None if args.output else 0,
+        format=args.format,
+        leave_one_out=args.leave_one_out,
+        run=args.run_follow_on,
     )
+    if args.output:
+        print(*_written(result), sep="\n", file=sys.stderr)
+    if result.left_out:
+        _print_scores(result.left_out)
 
 
-def _print_scores(imts: tuple[str, ...], left_out: Any) -> None:
-    scores = {imts[m]: left_out.scores(m) for m in sorted(set(left_out.imt))}
+def _written(result: ScenarioFields) -> list[str]:
+    _, sites, fields = result.motion.shape
+    given = f", conditioned on {result.stations} station(s)" if result.stations else ""
+    wrote = f"Wrote {fields:,} fields at {sites:,} site(s){given}."
+    if result.exports:
+        return [f"{wrote} The engine ran {result.follow_on}:", *(f"  {p}" for p in result.exports)]
+    if result.follow_on:
+        return [f"{wrote} To go on, add --run, or give the engine", f"  {result.follow_on}"]
+    return [
+        f"{wrote} In a risk job, in place of the rupture, GSIM, sites and stations, set:",
+        *(f"  {setting} = {value}" for setting, value in result.field_settings.items()),
+    ]
+
+
+def _print_scores(left_out: LeftOut) -> None:
+    scores = left_out.scores()
     names = list(next(iter(scores.values())))
     print(f"{'imt':<10}", *names, sep="  ")
     for imt, row in scores.items():

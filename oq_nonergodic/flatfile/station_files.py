@@ -10,7 +10,7 @@ from oq_nonergodic.common import limits
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile import unpacking
 from oq_nonergodic.flatfile.shakemap_stations import parse_station_list
-from oq_nonergodic.flatfile.station_data import StationData
+from oq_nonergodic.flatfile.station_data import StationData, check_vs30_unit
 from oq_nonergodic.flatfile.table import Table, read_table
 
 _EXPECTED = ("station_name", "station_type", "PGA_VALUE", "PGA_LN_SIGMA")
@@ -40,14 +40,14 @@ def _from_engine_table(table: Table, path: str | os.PathLike[str]) -> StationDat
         notice(f"MMI in {Path(path).name} is not used: only PGA, PGV and SA are.")
     missing = np.full(len(table), np.nan)
     lon, lat = table.places(("longitude", "lon", "station_lon"), ("latitude", "lat", "station_lat"))
-    has_ids = table.find("station_id", "id")
+    has_ids, vs30 = table.find("station_id", "id"), table.spelling("vs30")
     return StationData(
         name=Path(path).name,
         imts=tuple(values),
         station_id=table.text(has_ids) if has_ids else np.arange(len(table)).astype(str),
         lon=lon,
         lat=lat,
-        vs30=table.numbers("vs30", within=(-np.inf, 10_000)) if "vs30" in table else missing,
+        vs30=table.numbers(vs30, within=(-np.inf, 10_000)) if vs30 else missing,
         motion=np.array([table.numbers(column) for column in values.values()]),
         ln_sigma=np.array(
             [
@@ -59,6 +59,7 @@ def _from_engine_table(table: Table, path: str | os.PathLike[str]) -> StationDat
 
 
 def _usable(stations: StationData) -> StationData:
+    check_vs30_unit(stations.vs30, stations.name)
     usable = np.isfinite(stations.motion) & (stations.motion > 0)
     if not usable.any():
         raise InputError(f"{stations.name} has no positive motion: give values in g, not their ln.")

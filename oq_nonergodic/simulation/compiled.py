@@ -166,3 +166,35 @@ def remap(values: Array, sd: Array, table: Array, step: float) -> None:
                 cell = int(position)
                 size = table[cell] + (position - cell) * (table[cell + 1] - table[cell])
                 values[row, draw] = np.copysign(sd[row] * size, values[row, draw])
+
+
+@njit(cache=True)
+def deal_out(variance: Array, roughness: Array, ranges_km: Array) -> Array:
+    """Layers × IMTs × rows: first the nugget, then the local term, then the rest."""
+    layers = np.zeros((len(ranges_km), *variance.shape), np.float32)
+    for m in range(len(variance)):
+        most_nugget, most_local, local_km, slope = roughness[m]
+        local_layer, local_share = _blend(ranges_km, local_km)
+        for row in range(variance.shape[1]):
+            nugget = min(variance[m, row], most_nugget)
+            local = min(variance[m, row] - nugget, most_local)
+            rest = variance[m, row] - nugget - local
+            layer, share = _blend(ranges_km, rest / max(slope, 1e-12))
+            layers[0, m, row] = nugget
+            layers[local_layer, m, row] += local * local_share
+            layers[local_layer + 1, m, row] += local * (1 - local_share)
+            layers[layer, m, row] += rest * share
+            layers[layer + 1, m, row] += rest * (1 - share)
+    return layers
+
+
+@njit(cache=True)
+def _blend(ranges_km: Array, range_km: float) -> tuple[int, float]:
+    """The layer below this range, and its share in a blend that has the range's slope."""
+    if range_km < ranges_km[1]:
+        return 0, 1 - max(range_km, 0.0) / ranges_km[1]
+    for layer in range(1, len(ranges_km) - 1):
+        low, high = ranges_km[layer], ranges_km[layer + 1]
+        if range_km < high:
+            return layer, (high / range_km - 1) / (high / low - 1)
+    return len(ranges_km) - 2, 0.0

@@ -41,12 +41,14 @@ class Shaking:
     """What a field model is told of one earthquake. `phi` is the GSIM's, IMTs × rows.
 
     `epicentre` is (lon, lat). The engine does not give it to a correlation model.
+    `observed_rows` are those of the stations that fields are conditioned on.
     """
 
     imts: tuple[str, ...]
     places: Places
     phi: Array
     epicentre: tuple[float, float] | None = None
+    observed_rows: Array = field(default_factory=lambda: np.zeros(0, int))
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,14 @@ class GsimUse:
     """The job's GSIM, and which residual its φ describes.
 
     `residual` is "total" for a non-ergodic GSIM by default, "aleatory" with `sample = k`, and
-    "gsim" for any other GSIM. `model` is a non-ergodic GSIM's own.
+    "gsim" for any other GSIM. `model` is a non-ergodic GSIM's own. `epistemic_apart` says that
+    the epistemic part can be drawn apart, which leaves a correlation only the aleatory one.
     """
 
     name: str
     residual: str
     model: Any = field(default=None, compare=False, repr=False)
+    epistemic_apart: bool = False
 
 
 class FieldModel(Protocol):
@@ -68,6 +72,11 @@ class FieldModel(Protocol):
     @property
     def imts(self) -> tuple[str, ...]:
         """The fitted IMTs; periods between them are interpolated."""
+        ...
+
+    @property
+    def holds_epistemic(self) -> bool:
+        """Whether it describes a non-ergodic GSIM's whole φ, and not its aleatory part alone."""
         ...
 
     def within_event(self, shaking: Shaking) -> Sequence[Component]:

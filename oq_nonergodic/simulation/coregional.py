@@ -41,6 +41,10 @@ class CoregionalFields:
     def imts(self) -> tuple[str, ...]:
         return self.correlation.imts
 
+    @property
+    def holds_epistemic(self) -> bool:
+        return self.correlation.key == TOTAL
+
     def within_event(self, shaking: Shaking) -> Sequence[Component]:
         """φ times the coregionalised field, but for any unknown station term, which is local."""
         imts, places, phi = shaking.imts, shaking.places, shaking.phi
@@ -75,7 +79,8 @@ def field_model(model: Model, use: GsimUse | None, residual: str | None = None) 
             "The model file holds no correlation: run `oq-nonergodic correlate` on it."
         )
     if residual is None:
-        residual = next(key for key in _PREFERENCE[use.residual if use else GSIM] if key in stored)
+        wanted = GSIM if use is None else ALEATORY if use.epistemic_apart else use.residual
+        residual = next(key for key in _PREFERENCE[wanted] if key in stored)
     elif not isinstance(residual, str) or residual not in stored:
         raise InputError(
             f"The model file has no correlation of the residual {residual!r}: "
@@ -102,7 +107,7 @@ def covered(imts: Sequence[str], fitted: Sequence[str]) -> list[str]:
 
 
 def _describes(model: Model, correlation: Correlation, use: GsimUse) -> bool:
-    if correlation.key != use.residual:
+    if correlation.key not in (use.residual, *_own_keys(use)):
         return correlation.key == USER
     if correlation.key == GSIM:
         return correlation.gsim == use.name
@@ -110,8 +115,15 @@ def _describes(model: Model, correlation: Correlation, use: GsimUse) -> bool:
     return fits[0] == fits[1]
 
 
+def _own_keys(use: GsimUse) -> tuple[str, ...]:
+    """The residuals of its own fit that suit a non-ergodic GSIM."""
+    if use.residual == GSIM:
+        return ()
+    return (use.residual, ALEATORY) if use.epistemic_apart else (use.residual,)
+
+
 def _notice_mismatch(name: str, correlation: Correlation, use: GsimUse, fix: str) -> None:
-    another = " from another fit" if correlation.key == use.residual != GSIM else ""
+    another = " from another fit" if correlation.key in _own_keys(use) else ""
     notice(
         f"The correlation does not match the GSIM: {name} describes {correlation.residual}"
         f"{another}, but the φ of {use.name} describes {_PHI_DESCRIBES[use.residual]}; {fix}."

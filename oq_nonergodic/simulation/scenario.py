@@ -1,7 +1,7 @@
 """Fields of one earthquake, given its GSIMs' moments and whatever its stations recorded."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,11 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.progress import progress
 from oq_nonergodic.common.sphere import on_sphere
-from oq_nonergodic.simulation.components import EventTerm, FieldModel, Shaking, streams
+from oq_nonergodic.simulation import epistemic
+from oq_nonergodic.simulation.components import Component, EventTerm, FieldModel, Shaking, streams
 from oq_nonergodic.simulation.conditioning import Conditioned, Observations
+from oq_nonergodic.simulation.epistemic import EpistemicPart
+from oq_nonergodic.simulation.results import LeftOut, ScenarioFields
 from oq_nonergodic.simulation.truncation import truncate
 from oq_nonergodic.simulation.vecchia import Places
 from oq_nonergodic.spatial.places import same_place_groups
@@ -37,47 +40,23 @@ class Recordings:
 
 
 @dataclass(frozen=True, eq=False)
+class Moments:
+    """A GSIM's, each IMTs × rows. τ and φ hold the `epistemic` parts."""
+
+    ln_median: Array
+    tau: Array
+    phi: Array
+    epistemic: Sequence[EpistemicPart] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Branch:
-    """One GSIM. `moments()` gives its ln median, τ and φ, each IMTs × rows."""
+    """One GSIM, whose `moments` are worked out when its turn comes."""
 
     weight: float
-    moments: Callable[[], Array]
+    moments: Callable[[], Moments]
     fields: FieldModel
-
-
-@dataclass(frozen=True, eq=False)
-class Shakemaps:
-    """`motion` is IMTs × sites × fields, in g (PGV in cm/s); the moments are before truncation."""
-
-    imts: tuple[str, ...]
-    ln_median: Array
-    ln_sigma: Array
-    motion: Array
-
-
-@dataclass(frozen=True, eq=False)
-class LeftOut:
-    """One entry per observation: its prediction from the other stations, and from none."""
-
-    station: Array
-    imt: Array
-    ln_observed: Array
-    ln_median: Array
-    ln_sigma: Array
-    ln_unconditioned: Array
-
-    def scores(self, imt: int) -> dict[str, float]:
-        rows = self.imt == imt
-        error = (self.ln_observed - self.ln_median)[rows]
-        return {
-            "stations": int(rows.sum()),
-            "rmse_ln": np.sqrt(np.mean(error**2)),
-            "bias_ln": np.mean(error),
-            "coverage_95": np.mean(np.abs(error) <= 1.96 * self.ln_sigma[rows]),
-            "unconditioned_rmse_ln": np.sqrt(
-                np.mean((self.ln_observed - self.ln_unconditioned)[rows] ** 2)
-            ),
-        }
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +73,7 @@ class Scenario:
     branches: Sequence[Branch]
     between_event: Array
     epicentre: tuple[float, float] | None = None
+    _latest: dict[Branch, tuple[Array, Conditioned]] = field(default_factory=dict)
 
     @property
     def sites(self) -> int:
@@ -101,15 +81,18 @@ class Scenario:
 
     def simulate(
         self, imts: Sequence[str], fields: int, seed: Sequence[int], truncation_level: float
-    ) -> Shakemaps:
+    ) -> ScenarioFields:
         """The branches share the fields by weight, and the moments are their mixture's."""
         limits.check(limits.FIELD_VALUES, self.sites * len(self.imts) * max(fields, 16), "The job")
         wanted = [self.imts.index(imt) for imt in imts]
         motion = np.empty((len(wanted), self.sites, fields), np.float32)
         mean, square = np.zeros((2, len(wanted), self.sites))
-        ends = np.rint(np.cumsum([0.0, *self._weights]) * fields).astype(int)
+        ends = np.cumsum([0, *_shared_out(fields, self._weights)])
         if fields and not np.diff(ends).all():
-            notice(f"{fields} fields are too few to give each of {len(ends) - 1} GSIMs its share.")
+            notice(
+                f"{fields} field(s) come from only {np.count_nonzero(np.diff(ends))} of "
+                f"{len(ends) - 1} GSIMs, while the summary is of all: ask for more fields."
+            )
         generators = streams(np.random.default_rng(seed), len(self.branches))
         numbers = range(len(self.branches))
         for k in progress(numbers, "GSIMs") if len(numbers) > 1 else numbers:
@@ -119,10 +102,21 @@ class Scenario:
             centre = ln_median[:, : self.sites] + drawn.mean
             for row, m in enumerate(wanted):
                 drawn.deviations[m] += centre[m, :, None].astype(np.float32)
-                np.exp(drawn.deviations[m], out=motion[row, :, ends[k] : ends[k + 1]])
+                from_ln = np.positive if self.imts[m] == "MMI" else np.exp
+                from_ln(drawn.deviations[m], out=motion[row, :, ends[k] : ends[k + 1]])
             mean += self._weights[k] * centre[wanted]
             square += self._weights[k] * (centre[wanted] ** 2 + drawn.sd[wanted] ** 2)
-        return Shakemaps(tuple(imts), mean, np.sqrt(np.maximum(square - mean**2, 0.0)), motion)
+        return ScenarioFields(
+            imts=tuple(imts),
+            lon=self.lon[: self.sites],
+            lat=self.lat[: self.sites],
+            site_id=None,
+            ln_median=mean,
+            ln_sigma=np.sqrt(np.maximum(square - mean**2, 0.0)),
+            motion=motion,
+            gsim=np.repeat(np.array([each.name for each in self.branches], object), np.diff(ends)),
+            stations=len(self.recordings.station_id),
+        )
 
     def leave_one_out(self) -> LeftOut:
         """Stations within 50 m of one another are left out together."""
@@ -137,8 +131,10 @@ class Scenario:
             prior += weight * median
             mean += weight * (median + residual)
             square += weight * ((median + residual) ** 2 + sd**2)
-        observed = self.recordings.ln_motion[imt, station]
-        return LeftOut(station, imt, observed, mean, np.sqrt(square - mean**2), prior)
+        row, order = self.sites + station, np.lexsort([station, imt])
+        where = self.recordings.station_id[station], self.lon[row], self.lat[row]
+        found = self.recordings.ln_motion[imt, station], mean, np.sqrt(square - mean**2), prior
+        return LeftOut(*(values[order] for values in (*where, np.array(self.imts)[imt], *found)))
 
     @cached_property
     def _weights(self) -> Array:
@@ -159,11 +155,28 @@ class Scenario:
         return imt[order], station[order]
 
     def _conditioned(self, branch: Branch) -> tuple[Array, Conditioned]:
-        imt, station = self._observed
-        ln_median, tau, phi = branch.moments()
-        shaking = Shaking(self.imts, self._places, phi, self.epicentre)
-        between = branch.fields.between_event(shaking, tau) or EventTerm(self.between_event, tau)
-        components = [*branch.fields.within_event(shaking), between]
+        """The latest is kept, since fields and scores both ask for it and one may be large."""
+        if branch not in self._latest:
+            self._latest.clear()
+            self._latest[branch] = self._condition(branch)
+        return self._latest[branch]
+
+    def _components(self, model: FieldModel, moments: Moments) -> list[Component]:
+        observed_rows = np.unique(self.sites + self._observed[1])
+        tau, phi = moments.tau, moments.phi
+        parts: list[EpistemicPart] = []
+        if moments.epistemic and not model.holds_epistemic:
+            tau, phi, parts = epistemic.taken_out(moments.epistemic, tau, phi)
+        shaking = Shaking(self.imts, self._places, phi, self.epicentre, observed_rows)
+        between = model.between_event(shaking, tau) or EventTerm(self.between_event, tau)
+        found = [*model.within_event(shaking), between]
+        for part in parts:
+            found += epistemic.components(part, self._places, observed_rows)
+        return found
+
+    def _condition(self, branch: Branch) -> tuple[Array, Conditioned]:
+        (imt, station), moments = self._observed, branch.moments()
+        ln_median, components = moments.ln_median, self._components(branch.fields, moments)
         if not len(station):
             return ln_median, Conditioned(components, Observations.none())
         row = self.sites + station
@@ -197,3 +210,10 @@ class Scenario:
                 raise InputError(message)
             if off > _NOTABLE_FACTOR:
                 notice(message)
+
+
+def _shared_out(count: int, weights: Array) -> Array:
+    """By largest remainder, so that a single field comes from the heaviest branch."""
+    shares = np.floor(count * weights).astype(int)
+    shares[np.argsort(shares - count * weights, kind="stable")[: count - shares.sum()]] += 1
+    return np.asarray(shares)

@@ -23,11 +23,12 @@ class Graph:
     """Distinct points in drawing order, with their neighbours and conditionals built on demand."""
 
     points_km: Array
+    most_neighbours: int = NEIGHBOURS
     _conditionals: dict[tuple[float, float], tuple[Array, Array]] = field(default_factory=dict)
 
     @cached_property
     def neighbours(self) -> Array:
-        return _nearest_predecessors(self.points_km, NEIGHBOURS)
+        return _nearest_predecessors(self.points_km, self.most_neighbours)
 
     def conditionals(self, range_km: float, exponent: float) -> tuple[Array, Array]:
         key = float(range_km), float(exponent)
@@ -50,7 +51,7 @@ class Places:
     graph: Graph
 
     @classmethod
-    def of(cls, lon: Array, lat: Array) -> "Places":
+    def of(cls, lon: Array, lat: Array, neighbours: int = NEIGHBOURS) -> "Places":
         lon, lat = np.asarray(lon, float), np.asarray(lat, float)
         north, east = (np.rint(v * _STEPS_PER_DEGREE) for v in (lat, lon))
         # Measured from the sites' own meridian, so that moving them east changes nothing.
@@ -60,7 +61,7 @@ class Places:
         distinct, index = np.unique(north + 1j * east, return_inverse=True)
         points = on_sphere(distinct.imag / _STEPS_PER_DEGREE, distinct.real / _STEPS_PER_DEGREE)
         order = _coarse_to_fine(points)
-        return cls(lon, lat, np.argsort(order)[index], Graph(points[order]))
+        return cls(lon, lat, np.argsort(order)[index], Graph(points[order], neighbours))
 
     def __len__(self) -> int:
         return len(self.point)
@@ -85,10 +86,17 @@ class Places:
         if range_km == 0:
             distinct, index = self._distinct
             return rng.standard_normal((fields, len(distinct), draws), np.float32).take(index, 1)
+        return self.coloured(self.white(rng, fields, draws), range_km, exponent)
+
+    def white(self, rng: np.random.Generator, fields: int, draws: int) -> Array:
+        """The normal numbers that `coloured` takes. Fields from related numbers are related."""
+        return rng.standard_normal((fields, len(self._drawn[0]), draws), np.float32)
+
+    def coloured(self, values: Array, range_km: float, exponent: float) -> Array:
+        """Unit fields at the rows, made of `values`, which are overwritten."""
         from oq_nonergodic.simulation import compiled
 
         drawn, slot = self._drawn
-        values = rng.standard_normal((fields, len(drawn), draws), np.float32)
         weights, sd = self.graph.conditionals(range_km, exponent)
         compiled.colour(values, drawn, slot, self.graph.neighbours, weights, sd)
         return values.take(slot[self.point], axis=1)

@@ -21,6 +21,7 @@ from oq_nonergodic.engine.attachment.features import require
 from oq_nonergodic.engine.gsims.carried import carry, find
 from oq_nonergodic.engine.gsims.fitted import ESSENTIAL_FEATURES, OurGSIM, check_arguments
 from oq_nonergodic.engine.gsims.job_checks import CHECKS, unwrapped
+from oq_nonergodic.engine.gsims.listening import tell
 
 # Less is not credible: the single-station deviation of the Italian records is 0.41 to 0.50.
 LEAST_PHI_SS = 0.3
@@ -105,6 +106,8 @@ class KrigedSiteTerm(OurGSIM):
             change += variance
         for deviation in (sig, phi) if split else (sig,):
             np.sqrt(deviation**2 + change, out=deviation)
+        if self.site_term and self.sample is None:
+            tell(self, lambda part: part.of_kriging(self.model.site_terms, names, variance, sig**2))
         return extra
 
 

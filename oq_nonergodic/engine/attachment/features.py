@@ -62,6 +62,7 @@ FEATURES = (
         ("GSIMs",),
         fallback="the engine's slower sums are used",
     ),
+    Feature("fields by GSIM", HAZARDLIB, "correlation.rupture_fields:register"),
     Feature("correlation classes", CORRELATION, "correlation.joint:register_models"),
     Feature("job checks", JOB_PARAMETERS, "gsims.job_checks:register"),
     Feature(
@@ -75,7 +76,7 @@ FEATURES = (
         "correlation models",
         JOB_PARAMETERS,
         "correlation.joint:register",
-        ("correlation classes", "job checks"),
+        ("correlation classes", "job checks", "fields by GSIM"),
     ),
 )
 

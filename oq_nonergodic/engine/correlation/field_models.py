@@ -1,6 +1,6 @@
 """From a job's correlation settings and its GSIM to a field model."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,13 +21,17 @@ from oq_nonergodic.simulation.components import (
 )
 
 _ENGINE_NON_ERGODIC = ("SgobbaEtAl2020", "GridAdjustedGMPE")
+_FOR_ERGODIC = "LothBaker2013"
 
 
-def gsim_use(gsim: Any) -> GsimUse:
+def gsim_use(gsim: Any, epistemic_apart: bool = True) -> GsimUse:
+    """`epistemic_apart` says whether the fields' maker can draw that part apart."""
     for part in unwrapped(gsim):
         if is_ours(type(part)):
             residual = TOTAL if getattr(part, "sample", None) is None else ALEATORY
-            return GsimUse(type(part).__name__, residual, part.model)
+            return GsimUse(
+                type(part).__name__, residual, part.model, epistemic_apart and residual == TOTAL
+            )
         if type(part).__name__ in _ENGINE_NON_ERGODIC:
             return GsimUse(type(part).__name__, TOTAL)
     return GsimUse(type(gsim).__name__, GSIM)
@@ -56,27 +60,65 @@ def named_field_model(name: str, parameters: dict[str, Any], use: GsimUse | None
     return functional.field_model(model, use, **parameters)
 
 
-def engine_field_model(job: Any, gsims: Sequence[Any]) -> FieldModel:
-    """The engine has one model for all of a job's GSIMs; it is chosen for a non-ergodic one."""
-    uses = vars(job).setdefault("_gsim_residuals", set())
-    found = [gsim_use(gsim) for gsim in gsims if type(gsim).__name__ != "FromFile"]
-    uses.update(use.residual for use in found)
-    if len(uses) > 1:
-        notice(
-            "The φ of the job's GSIMs describe different residuals, and the engine takes one "
-            "correlation for all: it does not match every GSIM."
-        )
-    use = max(found, key=lambda use: use.residual != GSIM, default=None)
-    if "_field_model" in vars(job) and len(uses) > 1 and use and use.residual == GSIM:
-        return job._field_model  # chosen for an earlier region's non-ergodic GSIM
-    fields = named_in_job(job, use, gsims)
+def choose_for_gsims(job: Any, gsims: Sequence[Any]) -> None:
+    """Runs in the master for each tectonic type. The choices travel to the workers in the job."""
+    gsims = [gsim for gsim in gsims if type(gsim).__name__ != "FromFile"]
+    for gsim in gsims:
+        vars(job).setdefault("_field_models", {})[_key(gsim)] = _checked(job, gsim)
+        lacking = _lacks_model(job, gsim_use(gsim))
+        job._lacks_field_model = vars(job).get("_lacks_field_model", True) and lacking
+    if gsims and "station_data" in job.inputs:
+        uses = {gsim: gsim_use(gsim).residual for gsim in gsims}
+        job._field_model = fields_of_job(job, max(gsims, key=lambda gsim: uses[gsim] != GSIM))
+        if len(set(uses.values())) > 1:
+            notice(
+                "The φ of the job's GSIMs describe different residuals, and the engine conditions "
+                "with one correlation for all: it does not match every GSIM."
+            )
+
+
+def check_job_has_model(job: Any) -> None:
+    """Once all its GSIMs are known: one of them, or the job itself, must name a model file."""
+    if vars(job).get("_lacks_field_model"):
+        named_field_model(job.ground_motion_correlation_model, {}, None)
+
+
+def fields_of_job(job: Any, gsim: Any = None) -> FieldModel:
+    """What was chosen for this GSIM. Without one, what the engine's own conditioning takes."""
+    chosen = vars(job).setdefault("_field_models", {})
+    if gsim is None:
+        return vars(job).get("_field_model") or next(iter(chosen.values()), None) or _checked(job)
+    key = _key(gsim)
+    if key not in chosen:
+        chosen[key] = _checked(job, gsim)
+    found: FieldModel = chosen[key]
+    return found
+
+
+def _key(gsim: Any) -> Hashable:
+    """All that the choice depends on. A GSIM's text will not do, since the engine rewrites it."""
+    ours = (part for part in unwrapped(gsim) if is_ours(type(part)))
+    return gsim_use(gsim).residual, *((part.carried.digest, part.site_term) for part in ours)
+
+
+def _checked(job: Any, gsim: Any = None) -> FieldModel:
+    use = gsim and gsim_use(gsim, "station_data" not in job.inputs)
+    fields = named_in_job(job, use, gsim, among_others="gsim_logic_tree" in job.inputs)
     for imt in filter(imt_names.parse, job.imtls):
         check_covers(fields, imt)
     return fields
 
 
+def _lacks_model(job: Any, use: GsimUse) -> bool:
+    return not (
+        job.ground_motion_correlation_model in (None, *PUBLISHED_RANGES_KM)
+        or "model_file" in job.ground_motion_correlation_params
+        or use.model
+    )
+
+
 def check_covers(fields: FieldModel, imt: str) -> None:
-    if not coregional.covered([imt], fields.imts):
+    if imt not in fields.imts and not coregional.covered([imt], fields.imts):
         raise InputError(
             f"{imt} is outside the correlation model, which covers "
             f"{imt_names.describe(fields.imts)}: leave it out, or choose another model."
@@ -98,20 +140,22 @@ def stationary_correlation(fields: FieldModel, name: str, imt: str, distance_km:
 
 
 def named_in_job(
-    job: Any, use: GsimUse | None, gsims: Sequence[Any], default: str = ""
+    job: Any, use: GsimUse | None, gsim: Any, default: str = "", among_others: bool = False
 ) -> FieldModel:
+    """`among_others` says that the job's model may be meant for another GSIM's file."""
     name = job.ground_motion_correlation_model or default
+    if among_others and use and _lacks_model(job, use):
+        notice(f"{use.name} has no model file for {name}, so its ruptures get {_FOR_ERGODIC}.")
+        return coregional.published_fields(_FOR_ERGODIC, None)
     # KrigedSiteTerm restores the site term that it takes from the GSIM inside it.
-    outermost = [next(filter(is_ours, unwrapped(gsim)), None) for gsim in gsims]
-    amplified = "amplification" in job.inputs or any(
-        getattr(part, "site_term", True) is False for part in outermost
-    )
+    outermost = gsim and next(filter(is_ours, unwrapped(gsim)), None)
+    amplified = "amplification" in job.inputs or getattr(outermost, "site_term", True) is False
     if name == "Functional" and use and amplified:
         use = replace(use, residual=ALEATORY)  # or it would add the site term a second time
     parameters = {} if default else job.ground_motion_correlation_params
     with job_folder(job.base_path):
         fields = named_field_model(name, parameters, use)
-    for gsim in gsims:
+    if gsim:
         _check_site_variance(fields, gsim)
     return fields
 

@@ -6,7 +6,7 @@ first IMT's residuals seed a joint draw of all IMTs, which each call scales to i
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.engine.attachment.changes import EngineChanges
+
+if TYPE_CHECKING:
+    from oq_nonergodic.simulation.components import FieldModel, FieldSupply
+    from oq_nonergodic.simulation.vecchia import Places
 
 NAMES = ("Coregional", "Functional", "LothBaker2013", "SgobbaItaly")
 _SEED_VALUES = 8
@@ -25,6 +29,7 @@ class JointCorrelation:
     """Takes a job's `ground_motion_correlation_params` as keywords."""
 
     name = ""
+    _job: Any = None
 
     def __init__(self, **parameters: Any) -> None:
         from oq_nonergodic.engine.correlation.field_models import named_field_model
@@ -33,24 +38,48 @@ class JointCorrelation:
 
     @classmethod
     def of_job(cls, job: Any) -> "JointCorrelation":
-        from oq_nonergodic.engine.correlation.field_models import truncation_level
+        """It stands for the job's model until `for_gsim` is told whose rupture is drawn."""
+        from oq_nonergodic.engine.correlation import field_models
 
-        self = cls.__new__(cls)
-        self._start(_fields_of(job), list(job.imtls), truncation_level(job, ["within"]))
+        field_models.check_job_has_model(job)
+        level = field_models.truncation_level(job, ["within"])
+        self = cls._of(field_models.fields_of_job(job), list(job.imtls), level)
+        self._job = job
         return self
 
-    def _start(self, fields: Any, imts: Sequence[str], truncation_level: float) -> None:
+    def for_gsim(self, gsim: Any) -> "JointCorrelation":
+        from oq_nonergodic.engine.correlation.field_models import fields_of_job
+
+        if self._job is None:
+            return self
+        return self._of(fields_of_job(self._job, gsim), self._job_imts, self._truncation_level)
+
+    def untruncated(self) -> "JointCorrelation":
+        """For residuals that are bounded later, as part of a sum."""
+        return self._of(self._fields, self._job_imts, np.inf)
+
+    @property
+    def holds_epistemic(self) -> bool:
+        return self._fields.holds_epistemic
+
+    @classmethod
+    def _of(cls, fields: "FieldModel", imts: Sequence[str], level: float) -> "JointCorrelation":
+        self = cls.__new__(cls)
+        self._start(fields, imts, level)
+        return self
+
+    def _start(self, fields: "FieldModel", imts: Sequence[str], truncation_level: float) -> None:
         self._fields, self._job_imts, self._truncation_level = fields, imts, truncation_level
         self._asked: list[str] = []
         self._unit_fields: dict[str, list[Array]] = {}
-        self._supplies: dict[int, list[Any]] = {}
+        self._supplies: dict[int, list[FieldSupply]] = {}
 
     def apply_correlation(self, sites: Any, imt: Any, residuals: Array, phi: Any = 1.0) -> Array:
         """Within-event residuals, sites × events, in place of the independent `residuals`."""
         from oq_nonergodic.simulation.components import Shaking
         from oq_nonergodic.simulation.truncation import truncate
 
-        name, places = imt_names.canonical(imt.string), _places(sites)
+        name, places = imt_names.canonical(imt.string), places_of(sites.complete, sites.sids)
         phi = np.ravel(phi) * np.ones((1, len(residuals)))
         if name in self._asked or not self._asked:  # the next rupture, or its next GSIM
             self._asked, self._unit_fields, self._seed = [], {}, _seed(residuals, phi[0])
@@ -69,7 +98,7 @@ class JointCorrelation:
         mean = sum((component.mean() for component in components), np.zeros(phi.shape))
         return np.asarray(values[0] + mean.T)
 
-    def _draw(self, imts: tuple[str, ...], places: Any, events: int) -> None:
+    def _draw(self, imts: tuple[str, ...], places: "Places", events: int) -> None:
         from oq_nonergodic.simulation.components import Coregionalised, Shaking, streams
 
         shaking = Shaking(imts, places, np.full((len(imts), len(places)), _AMPLE_PHI))
@@ -158,24 +187,14 @@ def _in_hazardlib(name: str) -> bool:
 
 
 def _choose_for_gsims(job: Any, gsims: list[Any]) -> None:
-    """Runs in the master. The choice then travels to the workers inside the job."""
-    if job.ground_motion_correlation_model in NAMES:
-        from oq_nonergodic.engine.correlation.field_models import engine_field_model
+    from oq_nonergodic.engine.correlation.field_models import choose_for_gsims
 
-        job._field_model = engine_field_model(job, gsims)
-        if "station_data" in job.inputs:
-            notice(
-                "The engine conditions each IMT apart, with dense matrices and its own correlation "
-                "between IMTs: `oq-nonergodic simulate` conditions them jointly."
-            )
-
-
-def _fields_of(job: Any) -> Any:
-    if "_field_model" not in vars(job):
-        from oq_nonergodic.engine.correlation.field_models import engine_field_model
-
-        job._field_model = engine_field_model(job, [])
-    return job._field_model
+    choose_for_gsims(job, gsims)
+    if "station_data" in job.inputs:
+        notice(
+            "The engine conditions each IMT apart, with dense matrices and its own correlation "
+            "between IMTs: `oq-nonergodic simulate` conditions them jointly."
+        )
 
 
 def _seed(residuals: Array, phi: Array) -> list[int]:
@@ -184,20 +203,20 @@ def _seed(residuals: Array, phi: Array) -> list[int]:
     return [int(word) for word in np.rint(first.ravel()[:_SEED_VALUES] * 1e6) % 2**32]
 
 
-def _places(sites: Any) -> Any:
+def places_of(complete: Any, sids: Array, neighbours: int | None = None) -> "Places":
     """Every rupture takes its sites from one graph of all the job's, built once per process."""
-    lon, lat = (np.asarray(v, float).tobytes() for v in (sites.complete.lons, sites.complete.lats))
-    rows = np.searchsorted(sites.complete.sids, sites.sids).astype(np.int64)
-    return _some_places(_all_places(lon, lat), rows.tobytes())
+    lon, lat = (np.asarray(v, float).tobytes() for v in (complete.lons, complete.lats))
+    rows = np.searchsorted(complete.sids, sids).astype(np.int64)
+    return _some_places(_all_places(lon, lat, neighbours), rows.tobytes())
 
 
-@lru_cache(maxsize=2)
-def _all_places(lon: bytes, lat: bytes) -> Any:
-    from oq_nonergodic.simulation.vecchia import Places
+@lru_cache(maxsize=4)
+def _all_places(lon: bytes, lat: bytes, neighbours: int | None) -> "Places":
+    from oq_nonergodic.simulation.vecchia import NEIGHBOURS, Places
 
-    return Places.of(np.frombuffer(lon), np.frombuffer(lat))
+    return Places.of(np.frombuffer(lon), np.frombuffer(lat), neighbours or NEIGHBOURS)
 
 
-@lru_cache(maxsize=2)
-def _some_places(places: Any, rows: bytes) -> Any:
+@lru_cache(maxsize=4)
+def _some_places(places: "Places", rows: bytes) -> "Places":
     return places.take(np.frombuffer(rows, np.int64))

@@ -22,6 +22,7 @@ from oq_nonergodic.engine.attachment.features import require
 from oq_nonergodic.engine.gsims import rupture_centres
 from oq_nonergodic.engine.gsims.carried import carry, find_shipped
 from oq_nonergodic.engine.gsims.gsim_text import is_ours
+from oq_nonergodic.engine.gsims.listening import tell
 from oq_nonergodic.engine.gsims.names import GSIM_NAMES, REGION_NAMES, shipped_kind
 from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES
 from oq_nonergodic.models.base import check_sample
@@ -128,8 +129,9 @@ class FittedGSIM(OurGSIM):
         self, ctx: np.recarray, imts: Sequence[Any], mean: Array, sig: Array, tau: Array, phi: Array
     ) -> None:
         repeated_rows, scenarios = _repeated.get()
+        rows = scenarios if ctx is repeated_rows else scenarios_of(ctx, [self])
         prediction = self.model.predict(
-            scenarios if ctx is repeated_rows else scenarios_of(ctx, [self]),
+            rows,
             [imt.string for imt in imts],
             sample=self.sample,
             site_term=self.site_term,
@@ -137,6 +139,9 @@ class FittedGSIM(OurGSIM):
         mean[:] = prediction.ln_median
         if self.sample is None:
             tau[:], phi[:] = prediction.total_tau, prediction.total_phi
+            tell(
+                self, lambda part: part.of_prediction(self.model, rows, prediction, self.site_term)
+            )
         else:
             tau[:], phi[:] = prediction.tau, prediction.phi
         np.sqrt(tau**2 + phi**2, out=sig)

@@ -116,6 +116,14 @@ def check_site_term_counts_once(job: Any, gsims: list[Any]) -> None:
             )
 
 
+def check_fields_can_be_drawn(job: Any, gsims: list[Any]) -> None:
+    """Left to itself, the engine would draw the epistemic part as independent noise."""
+    if job.calculation_mode.startswith(("scenario", "event_based", "ebrisk")):
+        for part in our_parts(gsims):
+            if part.sample is None:
+                require(f"A job with fields of {type(part).__name__}", "fields by GSIM")
+
+
 def check_no_stale_results(job: Any, gsims: list[Any]) -> None:
     """The engine's checksum of a job misses a model that is shipped, nested or named in job.ini."""
     if getattr(job, "cache", False) and (our_parts(gsims) or correlation_file(job)):
@@ -128,5 +136,6 @@ CHECKS += [
     check_engine_is_known,
     check_imts,
     check_site_term_counts_once,
+    check_fields_can_be_drawn,
     check_no_stale_results,
 ]

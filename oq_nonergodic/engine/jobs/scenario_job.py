@@ -3,8 +3,8 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,45 +17,72 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.correlation import field_models
+from oq_nonergodic.engine.gsims.job_checks import check_job, state_revisions
 from oq_nonergodic.engine.jobs import scenario_correlation, scenario_sites
-from oq_nonergodic.engine.jobs.scenario_motions import Motions, engine_errors
+from oq_nonergodic.engine.jobs.engine_messages import engine_errors, engine_warnings
+from oq_nonergodic.engine.jobs.follow_on import RiskSettings
+from oq_nonergodic.engine.jobs.scenario_motions import Motions
+from oq_nonergodic.engine.jobs.scenario_rupture import read_rupture
 from oq_nonergodic.engine.jobs.scenario_sites import SiteModel
 from oq_nonergodic.engine.jobs.site_files import SiteFile
 from oq_nonergodic.flatfile.station_data import StationData
 from oq_nonergodic.flatfile.station_files import read_stations
+from oq_nonergodic.simulation.components import FieldModel
 from oq_nonergodic.simulation.coregional import covered
+from oq_nonergodic.simulation.results import ScenarioFields
 from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario
+
+_REFUSED = ("secondary_perils", "override_vs30", "site_labels", "hazard_calculation_id")
+_REFUSED += ("shakemap_id", "shakemap_uri")
+_NO_SPREAD = 1e-9
+_REFUSED_FILES = ("amplification", "gmfs", "shakemap")
+_NOT_APPLIED = ("minimum_intensity", "extreme_gmv", "number_of_logic_tree_samples")
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioJob:
-    """`sites` is the engine's collection, and `shaken` indexes those near enough to shake."""
+    """`sites` is the engine's collection, and `shaken` indexes those near enough to shake.
+
+    `site_id` holds the user's own id of each site, and `risk` what a follow-on job keeps.
+    """
 
     scenario: Scenario
     imts: tuple[str, ...]
     sites: Any
+    site_id: Array | None
     shaken: Array
     fields: int
     seed: tuple[int, int]
     truncation_level: float
-    inputs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    risk: RiskSettings | None = None
+
+    def simulate(self, leave_one_out: bool = False) -> ScenarioFields:
+        with engine_warnings():
+            left_out = self.scenario.leave_one_out() if leave_one_out else None
+            drawn = self.scenario.simulate(self.imts, self.fields, self.seed, self.truncation_level)
+        site_id = None if self.site_id is None else self.site_id[self.shaken]
+        return replace(drawn, site_id=site_id, left_out=left_out)
 
 
-def read_job(path: str | os.PathLike[str]) -> ScenarioJob:
+def read_job(path: str | os.PathLike[str], fields: int | None = None) -> ScenarioJob:
+    """`fields` takes the place of the job's own number of them."""
     if not Path(path).is_file():
         raise InputError(f"There is no job file {path}: give the path of a scenario's job.ini.")
     require_engine("`simulate`")
-    with tempfile.TemporaryDirectory() as scratch, engine_errors(path):
+    with tempfile.TemporaryDirectory() as scratch, engine_errors(path), engine_warnings():
         from openquake.commonlib import readinput
 
         parameters = readinput.get_params(os.path.abspath(path))
+        if fields is not None:
+            parameters["number_of_ground_motion_fields"] = str(max(fields, 1))
         inputs = parameters["inputs"]
-        files = tuple(_paths(inputs))
         _check_supported(parameters, path)
-        if inputs.get("rupture_model", "").endswith(".json"):
-            inputs["rupture_model"] = _as_xml(inputs["rupture_model"], Path(scratch, "rupture.xml"))
+        files, risk = tuple(_paths(inputs)), RiskSettings.of(parameters)
         station_file = inputs.pop("station_data", None)
         stations = read_stations(station_file) if station_file else StationData.none()
+        if places_only := "sites" in inputs and "site_model" not in inputs:  # from `sites_csv`
+            inputs["site_model"] = [inputs.pop("sites")]
         site_files = [
             SiteFile.read(name, Path(scratch, f"sites_{number}.csv"))
             for number, name in enumerate(inputs.get("site_model", []))
@@ -65,116 +92,124 @@ def read_job(path: str | os.PathLike[str]) -> ScenarioJob:
         # Set afterwards, since here each GSIM gets its own model, not one for all.
         name = parameters.pop("ground_motion_correlation_model", None)
         job = readinput.get_oqparam(parameters)
-        gsims = _weighted_gsims(job)
+        job.prefer_global_site_params = places_only or job.prefer_global_site_params
+        count = job.number_of_ground_motion_fields if fields is None else fields
+        motions, weights = _motions(job)
         job.ground_motion_correlation_model = (name or "").strip() or None
-        return _assembled(job, gsims, site_files, stations, files)
+        check_job(job, motions.gsims, [state_revisions])
+        found = _assembled(motions, weights, site_files, stations, count)
+        return replace(found, inputs=files, risk=risk)
 
 
 def _assembled(
-    job: Any,
-    gsims: list[tuple[float, Any]],
+    motions: Motions,
+    weights: list[float],
     site_files: list[SiteFile],
     stations: StationData,
-    files: tuple[str, ...],
+    count: int,
 ) -> ScenarioJob:
-    imts, rupture = _job_imts(job), _rupture(job)
-    site_model = SiteModel.of(job, site_files, stations)
-    sites = scenario_sites.job_sites(job, site_model)
-    count = job.number_of_ground_motion_fields
+    job, gsims = motions.job, motions.gsims
+    imts = _job_imts(job)
+    with engine_errors("the sites or the exposure"):
+        site_model = SiteModel.of(job, gsims, site_files, stations)
+        sites, site_id = scenario_sites.job_sites(job, gsims, site_model)
     limits.check(limits.FIELD_VALUES, len(sites) * len(imts) * count, "The job")
-    motions = Motions(job, rupture, [gsim for _, gsim in gsims])
     shaken = motions.within_reach(sites).sids
     _notice_far_sites(len(sites), len(shaken))
     stations, at_stations = _near_stations(job, stations, sites, site_model, motions)
     rows = scenario_sites.collection(np.concatenate([sites.array[shaken], at_stations]))
-    asked = imt_names.ordered([*imts, *stations.imts])
+    recorded = [imt for imt, v in zip(stations.imts, stations.motion, strict=True) if (v > 0).any()]
+    any_file = any(field_models.gsim_use(gsim).model for gsim in gsims)
     models = [
-        scenario_correlation.scenario_field_model(job, gsim, asked, bool(len(stations)))
-        for _, gsim in gsims
+        scenario_correlation.scenario_field_model(job, gsim, imts, recorded, any_file)
+        for gsim in gsims
     ]
-    joint = _joint_imts(imts, stations, models, motions, rows)
+    joint = _joint_imts(imts, recorded, stations.name, models, motions, rows)
     context = motions.context(rows)
+    level = field_models.truncation_level(job)
+    # Medians alone need no covariance.
+    moments = partial(motions.moments, context, apart=bool(len(stations)) or level > _NO_SPREAD)
     branches = [
-        Branch(weight, partial(motions.moments, context, gsim, joint), model)
-        for (weight, gsim), model in zip(gsims, models, strict=True)
+        Branch(weight, partial(moments, gsim, joint), model, _text(gsim))
+        for weight, gsim, model in zip(weights, gsims, models, strict=True)
     ]
     between = scenario_correlation.between_event_correlation(job, joint, bool(len(stations)))
-    epicentre = rupture.hypocenter.x, rupture.hypocenter.y
-    recordings = _recordings(stations, joint)
+    hypocentre, recordings = motions.source.rupture.hypocenter, _recordings(stations, joint)
+    epicentre = hypocentre.x, hypocentre.y
     scenario = Scenario(joint, rows.lons, rows.lats, recordings, branches, between, epicentre)
-    seed, level = (job.ses_seed, job.random_seed), field_models.truncation_level(job)
-    return ScenarioJob(scenario, imts, sites, shaken, count, seed, level, files)
+    seed = job.ses_seed, job.random_seed
+    return ScenarioJob(scenario, imts, sites, site_id, shaken, count, seed, level)
 
 
 def _check_supported(parameters: dict[str, Any], path: Any) -> None:
     inputs = parameters["inputs"]
-    has_rupture = "rupture_model" in inputs or parameters.get("rupture_dict")
+    unsupported = [name for name in _REFUSED if parameters.get(name, "").strip("{}[] ")]
+    unsupported += [f"{name}_file" for name in _REFUSED_FILES if name in inputs]
+    has_rupture = "rupture_model" in inputs or parameters.get("rupture_dict") or unsupported
     if not parameters.get("calculation_mode", "").startswith("scenario") or not has_rupture:
         raise InputError(
             f"{path} is not a scenario with a rupture: give a job with calculation_mode = "
             "scenario, scenario_damage or scenario_risk, and a rupture_model_file."
         )
-    settings = ("secondary_perils", "override_vs30", "hazard_calculation_id")
-    unsupported = [name for name in settings if parameters.get(name)]
-    unsupported += [f"{name}_file" for name in ("amplification", "gmfs") if name in inputs]
     if unsupported:
         raise InputError(
             f"{path} sets {unsupported[0]}, which `simulate` does not apply: remove it."
         )
     if not parameters.get("number_of_ground_motion_fields", "0").strip("0 "):
         raise InputError(f"{path} asks for no fields: set number_of_ground_motion_fields.")
+    if passed := [name for name in _NOT_APPLIED if parameters.get(name, "").strip("0. ")]:
+        notice(f"`simulate` does not apply {' or '.join(passed)} to its fields.")
 
 
-def _weighted_gsims(job: Any) -> list[tuple[float, Any]]:
+def _motions(job: Any) -> tuple[Motions, list[float]]:
+    """With the GSIMs of the rupture's tectonic type, in an order of their own."""
     from openquake.commonlib import readinput
 
+    with engine_errors(
+        f"the rupture in {Path(job.inputs.get('rupture_model', 'rupture_dict')).name}"
+    ):
+        source = read_rupture(job)
     tree = readinput.get_gsim_lt(job)
-    if len(tree.values) > 1:
-        raise InputError("The GSIM logic tree has several branch sets: a scenario takes one.")
     if type(tree.branches[0].gsim).__name__ == "FromFile":
         raise InputError("The job has no GSIM: set gsim or gsim_logic_tree_file.")
-    if any(len(branch.weight.dic) > 1 for branch in tree.branches):
+    region_type = next(iter(tree.values)) if len(tree.values) == 1 else source.region_type
+    if region_type not in tree.values:
+        raise InputError(
+            f"The GSIM logic tree has several branch sets ({', '.join(tree.values)}), and the "
+            "rupture is of none of those types: keep one, or give the rupture's `trt`."
+        )
+    branches = [branch for branch in tree.branches if branch.trt == region_type]
+    branches.sort(key=lambda branch: (_text(branch.gsim), branch.weight["weight"]))
+    if any(len(branch.weight.dic) > 1 for branch in branches):
         notice("A field is joint over IMTs, so weights that depend on the IMT are not used.")
-    return [(branch.weight["weight"], branch.gsim) for branch in tree.branches]
+    gsims = [branch.gsim for branch in branches]
+    needed = {name for gsim in gsims for name in gsim.REQUIRES_SITES_PARAMETERS}
+    job.req_site_params = sorted(needed - {"lon", "lat"})
+    return Motions(job, source, region_type, gsims), [each.weight["weight"] for each in branches]
+
+
+def _text(gsim: Any) -> str:
+    return " ".join(str(gsim).split())
 
 
 def _job_imts(job: Any) -> tuple[str, ...]:
     """In the order of a risk job, which in engine 3.23 takes the fields' columns by position."""
     from openquake.commonlib import readinput
+    from openquake.hazardlib.imt import from_string
 
     if job.risk_files:
-        readinput.get_crmodel(job)  # which sets the IMTs of its functions
+        with engine_errors("the fragility or vulnerability"):
+            readinput.get_crmodel(job)  # which sets the IMTs of its functions
     if not job.imtls:
         raise InputError("The job has no IMT: set intensity_measure_types.")
-    names = dict.fromkeys(map(imt_names.canonical, [*job.risk_imtls, *sorted(job.imtls)]))
-    return tuple(sorted(names, key=lambda imt: 0.0 if imt == "PGV" else imt_names.period(imt)))
+    names = (imt_names.parse(imt) or imt for imt in [*job.risk_imtls, *sorted(job.imtls)])
+    return tuple(sorted(dict.fromkeys(names), key=lambda imt: from_string(imt).period))
 
 
-def _as_xml(path: str, copy: Path) -> str:
-    """ShakeMap's rupture.json. Left to itself, the engine writes the XML over the user's file."""
-    from openquake.hazardlib.shakemap import parsers
-
-    convert = getattr(parsers, "convert_to_oq_xml", None)
-    if convert is None or convert(path, str(copy)) != str(copy):
-        raise InputError(f"This engine cannot read {path}: give the rupture as XML.")
-    return str(copy)
-
-
-def _rupture(job: Any) -> Any:
-    from openquake.commonlib import readinput
-    from openquake.hazardlib.shakemap import parsers
-    from openquake.hazardlib.source import rupture as ruptures
-
-    path = job.inputs.get("rupture_model", "")
-    if path.endswith(".csv"):
-        table = getattr(ruptures, "get_ruptures_aw", ruptures.get_ruptures)(path)
-        if len(table.array) != 1:
-            raise InputError(f"{path} has {len(table.array)} ruptures: `simulate` takes one.")
-        return ruptures.get_ebr(table.array[0], table.geom[0], "*").rupture
-    rupture = readinput.get_rupture(job)
-    # Since 3.25 the engine moves a hypocentre that is off the rupture.
-    adjust = getattr(parsers, "adjust_hypocenter", None)
-    return adjust(rupture)[0] if adjust else rupture
+def _ordered(imts: Sequence[str]) -> tuple[str, ...]:
+    """The usual order, and then any IMT that only the engine knows, such as AvgSA."""
+    others = {imt for imt in imts if not imt_names.parse(imt)}
+    return (*imt_names.ordered(set(imts) - others), *sorted(others))
 
 
 def _notice_far_sites(sites: int, shaken: int) -> None:
@@ -211,10 +246,14 @@ def _near_stations(
 
 
 def _joint_imts(
-    imts: tuple[str, ...], stations: StationData, models: list[Any], motions: Motions, rows: Any
+    imts: tuple[str, ...],
+    recorded: list[str],
+    file_name: str,
+    models: list[FieldModel],
+    motions: Motions,
+    rows: Any,
 ) -> tuple[str, ...]:
     """The job's IMTs, and those of the stations that every GSIM and field model covers."""
-    recorded = [imt for imt, v in zip(stations.imts, stations.motion, strict=True) if (v > 0).any()]
     others = [imt for imt in recorded if imt not in imts]
     for model in models:
         for imt in imts:
@@ -224,10 +263,10 @@ def _joint_imts(
     others = [imt for imt in others if motions.cover(probe, imt)]
     if unused := [imt for imt in recorded if imt not in (*imts, *others)]:
         notice(
-            f"{', '.join(unused)} of {stations.name}: not used, being outside the GSIM or the "
+            f"{', '.join(unused)} of {file_name}: not used, being outside the GSIM or the "
             "correlation model."
         )
-    return imt_names.ordered([*imts, *others])
+    return _ordered([*imts, *others])
 
 
 def _recordings(stations: StationData, imts: tuple[str, ...]) -> Recordings:

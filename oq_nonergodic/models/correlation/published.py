@@ -3,10 +3,11 @@
 The matrices are those of Loth and Baker (2013), as corrected in their erratum (2020).
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
+from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.correlation.fitted import GSIM, Correlation
 from oq_nonergodic.models.correlation.structures import (
@@ -17,6 +18,9 @@ from oq_nonergodic.models.correlation.structures import (
 
 # The short and the long range in km; Italy's are those of Sgobba et al. (2023), section 5.1.
 PUBLISHED_RANGES_KM = {"LothBaker2013": (20.0, 70.0), "SgobbaItaly": (13.0, 25.0)}
+
+# This share of independent noise keeps IMTs that take one period distinct.
+_SHRINKAGE = 1e-4
 
 _PERIODS = (0.01, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 7.5, 10.0)
 # Lower triangles. The nugget's is given to four decimals.
@@ -71,6 +75,26 @@ def published(name: str) -> Correlation:
         residual="within-event residuals of ergodic ground-motion models",
         key=GSIM,
     )
+
+
+@lru_cache(maxsize=16)
+def between_imts(imts: tuple[str, ...]) -> Array:
+    """Loth and Baker's correlation at one site, for any IMTs.
+
+    A period beyond theirs takes the nearest, and an IMT that is no PGA, PGV or SA is independent.
+    """
+
+    def nearest(imt: str) -> str:
+        if not imt.startswith("SA"):
+            return imt
+        return f"SA({min(max(imt_names.period(imt), _PERIODS[0]), _PERIODS[-1])})"
+
+    known = [m for m, imt in enumerate(imts) if imt_names.parse(imt)]
+    matrix = np.eye(len(imts))
+    if known:
+        found = published("LothBaker2013").within_event([nearest(imts[m]) for m in known], 0.0)
+        matrix[np.ix_(known, known)] = found
+    return (1 - _SHRINKAGE) * matrix + _SHRINKAGE * np.eye(len(imts))
 
 
 def _matrix(triangle: str) -> Array:

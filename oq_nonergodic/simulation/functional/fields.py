@@ -59,6 +59,10 @@ class FunctionalFields:
     def imts(self) -> tuple[str, ...]:
         return self.model.imts
 
+    @property
+    def holds_epistemic(self) -> bool:
+        return self.residual == TOTAL
+
     def within_event(self, shaking: Shaking) -> list[Mixture]:
         model, places = self.model, shaking.places
         evaluation = model.axis.evaluation(shaking.imts)
