@@ -19,6 +19,7 @@ COMMANDS = {
     "demo": "fit a model to real data and run it in the engine",
     "check": "show what a flatfile holds, and what would be left out",
     "fit": "calibrate a model from a flatfile",
+    "update": "add records to a GP model",
     "predict": "medians and deviations for a table of scenarios",
     "explain": "split each median into its ergodic, source, path and site parts",
     "validate": "cross-validate a kind of model",

@@ -11,7 +11,7 @@ import numpy as np
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.base import Model
 from oq_nonergodic.models.ground_motion import GroundMotionModel
@@ -34,6 +34,7 @@ _COARSE_CELLS = 3_200
 _COARSE_MSGWR_WORK = 45_000
 _FINE_CELLS = 30_000
 _CELLS_AT_ONCE = 100_000
+_MOST_GROWTH = 4
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,29 @@ def with_coarse_maps(model: M, workers: int | None = 1) -> M:
     if old.digests == {name: part.digest for name, part in parts.items()}:
         return model
     return replace(model, maps=_drawn(model, parts, old, workers))
+
+
+def with_grown_maps(model: M, earlier: Model, workers: int | None) -> M:
+    """`model`, which has more data than `earlier`, with any maps current and over all its data.
+
+    Maps of a part of the region stay on that part.
+    """
+    maps = model.maps
+    if maps is None:
+        return model
+    before, now = (_data_km(model, each.points(maps.imts)) for each in (earlier, model))
+    if maps.grid.holds(now) or not maps.grid.holds(before):
+        return with_coarse_maps(model, workers)
+    wider = Grid.around(now, maps.grid.spacing_km, maps.margin_km)
+    if math.prod(wider.shape) > _MOST_GROWTH * math.prod(maps.grid.shape):
+        notice("The new records lie far outside the maps, which are redrawn coarsely: see `maps`.")
+        return with_coarse_maps(replace(model, maps=None), workers)
+    return replace(
+        model,
+        maps=_drawn(
+            model, quantities.parts_of(model), replace(maps, grid=wider, digests={}), workers
+        ),
+    )
 
 
 def with_maps(

@@ -52,6 +52,10 @@ class Grid:
         """Rows × columns × (easting, northing)."""
         return np.stack(np.meshgrid(self.x_km, self.y_km), axis=-1)
 
+    def holds(self, points_km: Array) -> bool:
+        west, east, south, north = self.extent_km
+        return bool(np.all((points_km >= (west, south)) & (points_km <= (east, north))))
+
     def near(self, points_km: Array, reach_km: float) -> Array:
         """A mask of the cells that hold a point, or whose centre is within reach of one."""
         from scipy.spatial import KDTree

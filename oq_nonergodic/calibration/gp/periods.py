@@ -17,6 +17,16 @@ _PRIOR_STATIONS, _PRIOR_RECORDS = 5, 30
 
 def with_period_loadings(model: GPModel) -> GPModel:
     """With each IMT's `period_loadings` made anew from its sound records."""
+    loadings = np.stack([_factors(part) for part in observed_correlations(model)], axis=1)
+    parameters = {
+        imt: replace(model.parameters[imt], period_loadings=own)
+        for imt, own in zip(model.imts, loadings, strict=True)
+    }
+    return replace(model, parameters=parameters)
+
+
+def observed_correlations(model: GPModel) -> tuple[Array, Array]:
+    """Between IMTs, of the site terms and of the rest. They may be slightly indefinite."""
     data = model.dataset
     site_terms = np.full((len(model.imts), len(data.stations.id)), np.nan)
     others = np.full((len(model.imts), len(data)), np.nan)
@@ -27,13 +37,7 @@ def with_period_loadings(model: GPModel) -> GPModel:
         site_terms[row, well_recorded] = left.site_term[well_recorded]
         others[row, records] = left.stationary[sound] - left.site_term[data.station[records]]
     usual = usual_correlation(model.imts)
-    parts = _shrunk(site_terms, usual, _PRIOR_STATIONS), _shrunk(others, usual, _PRIOR_RECORDS)
-    loadings = np.stack([_factors(part) for part in parts], axis=1)
-    parameters = {
-        imt: replace(model.parameters[imt], period_loadings=own)
-        for imt, own in zip(model.imts, loadings, strict=True)
-    }
-    return replace(model, parameters=parameters)
+    return _shrunk(site_terms, usual, _PRIOR_STATIONS), _shrunk(others, usual, _PRIOR_RECORDS)
 
 
 def _shrunk(values: Array, usual: Array, prior_count: int) -> Array:

@@ -33,10 +33,12 @@ def krige(
     proxies: dict[str, Proxy],
     options: KrigingOptions,
     workers: int | None = None,
+    like: SiteTerms | None = None,
 ) -> SiteTerms:
+    """With `like`, each quantity keeps the drift and the variogram that it has there."""
     places = TermStations(stations.id, stations.lon, stations.lat)
     result, vs30 = _with_vs30_map(
-        SiteTerms(projection, stations.reference, places, proxies, {}), options
+        SiteTerms(projection, stations.reference, places, proxies, {}), options, like and like.vs30
     )
     candidates = _forced("--drift", options.drift, result.proxies) or _candidates(result.proxies)
     problems = {
@@ -50,11 +52,14 @@ def krige(
         )
         for imt, terms in stations.terms.items()
     }
+    if like:
+        problems = {imt: _held(problem, like.surfaces[imt]) for imt, problem in problems.items()}
     choices = dict(
         zip(problems, parallel_map(choose, problems.values(), "Kriging", workers), strict=True)
     )
-    _notice_variograms(choices | vs30)
-    if not options.drift:
+    if not like:
+        _notice_variograms(choices | vs30)
+    if not (options.drift or like):
         _notice_untried(choices, proxies)
     surfaces = {imt: choice.surface for imt, choice in choices.items()}
     if stations.reference.kind == "rock":
@@ -88,7 +93,7 @@ def out_of_range(
 
 
 def _with_vs30_map(
-    result: SiteTerms, options: KrigingOptions
+    result: SiteTerms, options: KrigingOptions, like: Surface | None
 ) -> tuple[SiteTerms, dict[str, Choice]]:
     """Section 4.2.1: the stations' ln Vs30, kriged on the proxies that have maps."""
     measured = result.proxies.get(VS30)
@@ -103,13 +108,19 @@ def _with_vs30_map(
     candidates = _forced("--vs30-drift", options.vs30_drift, mapped) or _candidates(mapped)
     stations = result.station_covariates
     own_options = replace(options, variogram=None)
-    choice = choose(
-        Problem("Vs30", Terms.exact(stations.proxies[VS30]), stations, candidates, own_options)
+    problem = Problem(
+        "Vs30", Terms.exact(stations.proxies[VS30]), stations, candidates, own_options
     )
+    choice = choose(_held(problem, like) if like else problem)
     source = options.vs30_from or (
         "map" if any(not p.classes for p in mapped.values()) else "sites"
     )
     return replace(result, vs30=choice.surface, vs30_from_sites=source == "sites"), {VS30: choice}
+
+
+def _held(problem: Problem, like: Surface) -> Problem:
+    options = replace(problem.options, variogram=like.variogram)
+    return replace(problem, candidates=(like.drift,), options=options)
 
 
 def _candidates(proxies: dict[str, Proxy]) -> tuple[str, ...]:

@@ -36,6 +36,11 @@ class GPModel(GroundMotionModel):
     parameters: dict[str, Parameters]
     cell_km: float
 
+    @property
+    def updates(self) -> list[dict[str, Any]]:
+        """The account of each `update`, oldest first, as the provenance has them."""
+        return [entry for name, entry in self.provenance.items() if name.startswith("update ")]
+
     def covariance(self, scenarios: Any, imt: str, *, aleatory: bool = False) -> Array:
         """The exact posterior covariance of the scenarios' ln medians, at a fitted IMT.
 
