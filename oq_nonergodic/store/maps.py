@@ -12,7 +12,9 @@ import numpy as np
 
 from oq_nonergodic.common.imts import period
 from oq_nonergodic.models.base import Model
+from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.maps import POOR_SUPPORT, Maps, MapScenario, Points, Raster
+from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.grid import Grid, portable_wkt
 from oq_nonergodic.spatial.projection import Projection
 from oq_nonergodic.store import codec
@@ -26,7 +28,7 @@ def write_maps(file: h5py.File, model: Model) -> None:
     if maps is None:
         return
     group = file.create_group("maps")
-    codec.write_json(group, "catalog", _catalog(maps, model.projection))
+    codec.write_json(group, "catalog", _catalog(maps, model.projection) | _for_paths(model, maps))
     _write_axes(group, maps, model.projection)
     for name, raster in maps.rasters.items():
         _write_raster(group, name, raster)
@@ -76,6 +78,15 @@ def _catalog(maps: Maps, projection: Projection) -> dict[str, Any]:
         "points": list(maps.points),
         "digests": maps.digests,
     }
+
+
+def _for_paths(model: Model, maps: Maps) -> dict[str, list[float]]:
+    """What the QGIS plugin needs to know of a GP's form, to map its path terms: R at Rjb = 0."""
+    if not isinstance(model, GPModel):
+        return {}
+    places = dict.fromkeys(("event_lon", "event_lat", "station_lon", "station_lat"), 0.0)
+    above = Scenarios.of(asdict(maps.scenario) | places | {"rjb": [0.0]})
+    return {"pseudo_depths_km": [model.form.distance(above, imt).item() for imt in maps.imts]}
 
 
 def _write_axes(group: h5py.Group, maps: Maps, projection: Projection) -> None:

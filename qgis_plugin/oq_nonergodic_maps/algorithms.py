@@ -6,15 +6,18 @@ import os
 
 from osgeo import gdal
 from qgis.core import (
+    QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputRasterLayer,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFile,
+    QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
     QgsProcessingProvider,
@@ -24,6 +27,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import points, rasters, styles
 from .model_file import ModelError, ModelFile, Quantity
+from .paths import Paths
 
 ICON = os.path.join(os.path.dirname(__file__), "icon.svg")
 
@@ -39,7 +43,7 @@ class Provider(QgsProcessingProvider):
         return QIcon(ICON)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (LoadMap, ExportMap, ExportPoints):
+        for algorithm in (LoadMap, ExportMap, ExportPaths, ExportPoints):
             self.addAlgorithm(algorithm())
 
 
@@ -84,6 +88,12 @@ class _Algorithm(QgsProcessingAlgorithm):
         except ModelError as error:
             raise QgsProcessingException(str(error)) from None
 
+    def geotiff_path(self, parameters: dict, context: QgsProcessingContext) -> str:
+        path = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
+        if not path.lower().endswith((".tif", ".tiff")):
+            raise ModelError(f"{path} is not the name of a GeoTIFF: end it in .tif.")
+        return path
+
     def add_quantity(self) -> None:
         self.addParameter(
             QgsProcessingParameterString("QUANTITY", "Quantity", "scenario_sigma", optional=True)
@@ -93,6 +103,21 @@ class _Algorithm(QgsProcessingAlgorithm):
         self, model: ModelFile, parameters: dict, context: QgsProcessingContext
     ) -> Quantity:
         return model.quantity(self.parameterAsString(parameters, "QUANTITY", context))
+
+
+class _WordLegend(QgsProcessingLayerPostProcessorInterface):
+    """A legend can be worded only once its layer is in the project."""
+
+    @classmethod
+    def create(cls) -> _WordLegend:
+        # Python must hold a reference, or QGIS calls the base class.
+        cls.latest = cls()
+        return cls.latest
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, _: QgsProcessingFeedback
+    ) -> None:
+        styles.word_legend(layer, context.project())
 
 
 class LoadMap(_Algorithm):
@@ -113,6 +138,7 @@ class LoadMap(_Algorithm):
         context.temporaryLayerStore().addMapLayer(layer)
         details = QgsProcessingContext.LayerDetails(layer.name(), context.project(), "OUTPUT")
         details.forceName = True
+        details.setPostProcessor(_WordLegend.create())
         context.addLayerToLoadOnCompletion(layer.id(), details)
         return layer.id()
 
@@ -132,14 +158,32 @@ class ExportMap(_Algorithm):
     ) -> str:
         quantity = self.quantity(model, parameters, context)
         imts = [model.imt(imt)] if imt or not quantity.by_imt else model.imts
-        path = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
-        if not path.lower().endswith((".tif", ".tiff")):
-            raise ModelError(f"{path} is not the name of a GeoTIFF: end it in .tif.")
+        path = self.geotiff_path(parameters, context)
         _write_geotiff(path, model, quantity, imts)
-        layer = QgsRasterLayer(path, quantity.name, "gdal", QgsRasterLayer.LayerOptions(False))
-        styles.colour_raster(layer, quantity, model.band(quantity, imts[0]), layer_band=0)
-        layer.saveNamedStyle(f"{os.path.splitext(path)[0]}.qml")
-        return path
+        return _with_style(path, quantity, model.band(quantity, imts[0]))
+
+
+class ExportPaths(_Algorithm):
+    """Writes the path term of a Gaussian process to one site, in ln units, for an earthquake in
+    each cell. A site within 50 m of a station takes that station's own path term too."""
+
+    title = "Export the paths to a site"
+
+    def add_own_parameters(self) -> None:
+        number = QgsProcessingParameterNumber.Type.Double
+        for name, title, most in (("LON", "Longitude", 360), ("LAT", "Latitude", 90)):
+            self.addParameter(
+                QgsProcessingParameterNumber(name, title, number, minValue=-most, maxValue=most)
+            )
+        self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "GeoTIFF"))
+
+    def produce(
+        self, model: ModelFile, imt: str, parameters: dict, context: QgsProcessingContext
+    ) -> str:
+        paths, path = Paths(model), self.geotiff_path(parameters, context)
+        site = paths.site(*(self.parameterAsDouble(parameters, n, context) for n in ("LON", "LAT")))
+        term = paths.map(site, model.imt(imt))
+        return _with_style(paths.write(term, path), paths.quantity(site, term), 0)
 
 
 class ExportPoints(_Algorithm):
@@ -168,6 +212,14 @@ class ExportPoints(_Algorithm):
         if sink is None or not all(sink.addFeatures(layer.getFeatures()) for layer in layers):
             raise ModelError(f"Cannot write {destination}: choose another place.")
         return destination
+
+
+def _with_style(path: str, quantity: Quantity, band: int) -> str:
+    """Writes the style of the model's `band` beside a GeoTIFF."""
+    layer = QgsRasterLayer(path, quantity.name, "gdal", QgsRasterLayer.LayerOptions(False))
+    styles.colour_raster(layer, quantity, band, layer_band=0)
+    layer.saveNamedStyle(f"{os.path.splitext(path)[0]}.qml")
+    return path
 
 
 def _write_geotiff(path: str, model: ModelFile, quantity: Quantity, imts: list[str]) -> None:

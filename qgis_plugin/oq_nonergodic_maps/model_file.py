@@ -7,14 +7,18 @@ import json
 import math
 import os
 import re
-from array import array
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Iterator
 
+import numpy as np
 from osgeo import gdal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What a model changes, all terms together. It comes first, since a single term may be negligible.
+_MOST_TELLING = "scenario_adjustment"
+# For files that do not state their own, which is within 4 km of this.
+_USUAL_PSEUDO_DEPTH_KM = 6.5
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SOURCE = re.compile(r'NETCDF:"?(.+?)"?:/maps/\w+')
 _states_seen: dict[str, list[str]] = {}
@@ -91,10 +95,12 @@ class ModelFile:
             self.spacing_km = catalog["grid"]["spacing_km"]
             self.poor_support = catalog["poor_support"]
             self.point_kinds = catalog["points"]
+            self._pseudo_depths_km = catalog.get("pseudo_depths_km")
+            self.kind = root.GetAttribute("kind").ReadAsString()
             stored = [field for field in Quantity.__annotations__ if field != "name"]
             self.quantities = {
                 name: Quantity(name, *(entry[field] for field in stored))
-                for name, entry in catalog["rasters"].items()
+                for name, entry in sorted(catalog["rasters"].items(), key=_is_less_telling)
                 if re.fullmatch(r"\w+", name)
             }
 
@@ -148,13 +154,40 @@ class ModelFile:
                     (found[name][band],) = _numbers(raster, (band, *cell), (1, 1, 1))
         return found
 
+    def image(self, name: str, imt: str) -> np.ndarray:
+        with self._root() as root:
+            raster = root.OpenGroup("maps").OpenMDArray(name)
+            band = _array(raster, (self.imts.index(imt), 0, 0), (1, *self.shape))
+        return band.reshape(self.shape)
+
+    def arrays(self, *paths: str) -> list[np.ndarray]:
+        with self._root() as root:
+            return [_array(root.OpenMDArrayFromFullname(path)) for path in paths]
+
+    def numbers(self, path: str) -> dict[str, float]:
+        """A group's numeric attributes."""
+        with self._root() as root:
+            found = {
+                a.GetName(): a.Read() for a in root.OpenGroupFromFullname(path).GetAttributes()
+            }
+        return {name: value for name, value in found.items() if isinstance(value, float)}
+
+    def ids(self, kind: str) -> list[str]:
+        with self._root() as root:
+            return json.loads(bytes(root.OpenMDArrayFromFullname(f"/maps/{kind}/id").Read()))
+
+    def pseudo_depth_km(self, imt: str) -> float:
+        """The h of R = √(Rjb² + h²)."""
+        stated = self._pseudo_depths_km
+        return stated[self.imts.index(imt)] if stated else _USUAL_PSEUDO_DEPTH_KM
+
     def points(self, kind: str, imt: str) -> list[tuple]:
         """Id, lon, lat, Vs30 or magnitude, records, term and its sd, for those used at `imt`."""
         if kind not in self.point_kinds:
             raise ModelError(f"{self.name} holds no {kind}: choose another model.")
+        ids = self.ids(kind)
         with self._root() as root:
             table = root.OpenGroup("maps").OpenGroup(kind)
-            ids = json.loads(bytes(table.OpenMDArray("id").Read()))
             columns = [_numbers(table.OpenMDArray(name)) for name in ("lon", "lat", "size")]
             for name in ("records", "term", "term_sd"):
                 row = (self.imts.index(imt), 0), (1, len(ids))
@@ -204,9 +237,16 @@ class ModelFile:
             gdal.PopErrorHandler()
 
 
-def _numbers(source: gdal.MDArray, start: tuple | None = None, count: tuple | None = None) -> list:
+def _is_less_telling(raster: tuple[str, dict]) -> bool:
+    return raster[0] != _MOST_TELLING
+
+
+def _array(source: gdal.MDArray, start: tuple | None = None, count: tuple = ()) -> np.ndarray:
+    """Flat, and read as bytes, since GDAL's own bridge to numpy is missing from some installs."""
     as_double = gdal.ExtendedDataType.Create(gdal.GDT_Float64)
     window = {"array_start_idx": list(start), "count": list(count)} if start else {}
-    values = array("d")
-    values.frombytes(source.Read(buffer_datatype=as_double, **window))
-    return values.tolist()
+    return np.frombuffer(source.Read(buffer_datatype=as_double, **window))
+
+
+def _numbers(source: gdal.MDArray, start: tuple | None = None, count: tuple = ()) -> list:
+    return _array(source, start, count).tolist()

@@ -16,13 +16,13 @@ _ALIGN = Qt.AlignmentFlag
 
 @dataclass(frozen=True)
 class Sample:
-    """`period` is 0 for PGA and None for PGV."""
+    """`period` is 0 for PGA and None for PGV. `bands` are pairs of a low and a high value."""
 
     imt: str
     period: float | None
     value: float
-    sd: float = 0.0
-    stationary: float | None = None
+    bands: tuple = ()
+    ergodic: float | None = None
 
 
 class PeriodPlot(QWidget):
@@ -33,7 +33,16 @@ class PeriodPlot(QWidget):
         self.setMinimumHeight(190)
         self.set_samples([], "", "")
 
-    def set_samples(self, samples: list[Sample], title: str, chosen: str) -> None:
+    def set_samples(
+        self,
+        samples: list[Sample],
+        title: str,
+        chosen: str,
+        as_factors: bool = False,
+        from_zero: bool = False,
+    ) -> None:
+        """With `as_factors` the values are logarithms, and the axis shows what they stand for."""
+        self.as_factors, self.from_zero = as_factors, from_zero
         self.samples = [sample for sample in samples if math.isfinite(sample.value)]
         self.title, self.chosen = title, chosen
         self.update()
@@ -47,25 +56,25 @@ class PeriodPlot(QWidget):
         font.setPointSizeF(font.pointSizeF() * 0.85)
         painter.setFont(font)
         if self.samples:
-            frame = _Frame(self.samples, QRectF(self.rect()), painter)
+            frame = _Frame(self, painter)
             self._draw_axes(painter, frame)
             self._draw_samples(painter, frame)
         painter.end()
 
     def _draw_axes(self, painter: QPainter, frame: _Frame) -> None:
         box, line = frame.box, painter.fontMetrics().height()
-        for value in frame.y_ticks:
+        for value, text in frame.y_ticks:
             y = frame.y(value)
             painter.setPen(_GRID)
             painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))
             painter.setPen(_INK)
             label = QRectF(0, y - line, box.left() - 4, 2 * line)
-            painter.drawText(label, _ALIGN.AlignRight | _ALIGN.AlignVCenter, f"{value:g}")
+            painter.drawText(label, _ALIGN.AlignRight | _ALIGN.AlignVCenter, text)
         for x, text in frame.x_ticks():
             painter.drawLine(QPointF(x, box.bottom()), QPointF(x, box.bottom() + 3))
             painter.drawText(QRectF(x - 30, box.bottom() + 3, 60, line), _ALIGN.AlignCenter, text)
         painter.drawRect(box)
-        painter.drawText(QRectF(0, 2, self.width(), line), _ALIGN.AlignCenter, self.title)
+        painter.drawText(QRectF(0, 2, self.width(), box.top() - 4), _ALIGN.AlignCenter, self.title)
         below = QRectF(box.left(), box.bottom() + line + 3, box.width(), line)
         painter.drawText(below, _ALIGN.AlignCenter, "Period (s)" if frame.periods else "")
 
@@ -76,15 +85,15 @@ class PeriodPlot(QWidget):
             # A lone sample is drawn as a short bar.
             shifts = (-5, 5) if len(run) == 1 else (0,)
             along = [(frame.x(sample) + shift, sample) for sample in run for shift in shifts]
-            upper = [QPointF(x, frame.y(s.value + s.sd)) for x, s in along]
-            lower = [QPointF(x, frame.y(s.value - s.sd)) for x, s in along]
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(_BAND)
-            painter.drawPolygon(QPolygonF(upper + lower[::-1]))
+            for band in range(max(len(sample.bands) for sample in run)):
+                known = [(x, s.bands[band]) for x, s in along if s.bands]
+                known = [(x, ends) for x, ends in known if math.isfinite(sum(ends))]
+                lower, upper = ([QPointF(x, frame.y(e[end])) for x, e in known] for end in (0, 1))
+                painter.drawPolygon(QPolygonF(upper + lower[::-1]))
             painter.setPen(QPen(_INK, 1, Qt.PenStyle.DashLine))
-            level = [
-                QPointF(x, frame.y(s.stationary)) for x, s in along if s.stationary is not None
-            ]
+            level = [QPointF(x, frame.y(s.ergodic)) for x, s in along if s.ergodic is not None]
             painter.drawPolyline(QPolygonF(level))
             painter.setPen(QPen(_LINE, 1.8))
             painter.drawPolyline(QPolygonF([QPointF(x, frame.y(s.value)) for x, s in along]))
@@ -98,18 +107,23 @@ class PeriodPlot(QWidget):
 class _Frame:
     """From periods and values to pixels."""
 
-    def __init__(self, samples: list[Sample], area: QRectF, painter: QPainter) -> None:
+    def __init__(self, plot: PeriodPlot, painter: QPainter) -> None:
+        samples, metrics = plot.samples, painter.fontMetrics()
         self.peaks = [sample for sample in samples if not sample.period]
         self.periods = [sample.period for sample in samples if sample.period]
-        values = [s.value + sign * s.sd for s in samples for sign in (-1, 1)]
-        values += [s.stationary for s in samples if s.stationary is not None]
-        self.y_ticks = _round_ticks(min(values), max(values))
-        metrics = painter.fontMetrics()
-        left = max(metrics.horizontalAdvance(f"{tick:g}") for tick in self.y_ticks) + 10
-        self.box = area.adjusted(left, metrics.height() + 8, -10, -2 * metrics.height() - 8)
+        values = [s.value for s in samples] + [0.0] * plot.from_zero
+        values += [end for s in samples for band in s.bands for end in band if math.isfinite(end)]
+        values += [s.ergodic for s in samples if s.ergodic is not None]
+        if plot.as_factors:
+            self.y_ticks = [(math.log(f), f"× {f:g}") for f in _factors(min(values), max(values))]
+        else:
+            self.y_ticks = [(tick, f"{tick:g}") for tick in _round_ticks(min(values), max(values))]
+        left = max(metrics.horizontalAdvance(text) for _, text in self.y_ticks) + 10
+        top = metrics.height() * len(plot.title.split("\n")) + 8
+        self.box = QRectF(plot.rect()).adjusted(left, top, -10, -2 * metrics.height() - 8)
 
     def y(self, value: float) -> float:
-        low, high = self.y_ticks[0], self.y_ticks[-1]
+        low, high = self.y_ticks[0][0], self.y_ticks[-1][0]
         return self.box.bottom() - (value - low) / (high - low) * self.box.height()
 
     def x(self, sample: Sample) -> float:
@@ -131,6 +145,14 @@ class _Frame:
         share = math.log(period / first) / math.log(last / first) if last > first else 0.5
         end = 0.82 if any(sample.period is None for sample in self.peaks) else 0.96
         return self.box.left() + (0.18 + share * (end - 0.18)) * self.box.width()
+
+
+def _factors(ln_low: float, ln_high: float) -> list[float]:
+    """Round factors that enclose the range."""
+    if ln_high - ln_low < 1:
+        return [f for f in _round_ticks(math.exp(ln_low), math.exp(ln_high)) if f > 0]
+    steps = range(math.floor(ln_low / math.log(2)), math.ceil(ln_high / math.log(2)) + 1)
+    return [2.0**step for step in steps]
 
 
 def _round_ticks(low: float, high: float) -> list[float]:

@@ -8,6 +8,7 @@ from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QLabel, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
+from . import study_folder, wording
 from .model_file import ModelFile, Quantity
 from .period_plot import PeriodPlot, Sample
 
@@ -20,7 +21,6 @@ class PlacePanel(QWidget):
         self.heading.setWordWrap(True)
         self.plot = PeriodPlot()
         self.table = QTreeWidget()
-        self.table.setHeaderLabels(["Quantity", "Value", "± sd", "Units"])
         self.table.setRootIsDecorated(False)
         font = self.table.font()
         font.setPointSizeF(font.pointSizeF() * 0.9)
@@ -31,6 +31,7 @@ class PlacePanel(QWidget):
         layout.addWidget(self.heading)
         layout.addWidget(self.plot, 1)
         layout.addWidget(self.table, 1)
+        layout.addStretch()
         self.clear()
 
     def clear(self, heading: str = "") -> None:
@@ -55,33 +56,89 @@ class PlacePanel(QWidget):
             return
         self.heading.setText(f"{place} ({model.spacing_km:g} km cell)")
         self._fill_table(model, imt, values)
-        title = quantity.name + " ± 1 sd" * bool(quantity.sd)
-        title += " (dashed: stationary)" * (quantity.role == "term")
+        title = wording.heading(quantity) + ", ± 1 sd" * bool(quantity.sd)
+        title += " (dashed: ergodic)" * (quantity.role == "term")
         samples = _samples(model, quantity, values) if quantity.by_imt else []
-        self.plot.set_samples(samples, title, imt)
+        self.plot.set_samples(samples, title, imt, wording.is_factor(quantity))
         self.plot.setVisible(quantity.by_imt)
-        self.table.show()
+
+    def show_path(self, model: ModelFile, imt: str, degrees: QgsPointXY, terms: list) -> None:
+        """The path term at each IMT, from an earthquake at `degrees`."""
+        place = f"lon {degrees.x():.3f}, lat {degrees.y():.3f}"
+        term = terms[model.imts.index(imt)]
+        if not math.isfinite(term):
+            self.clear(f"The map of paths does not reach {place}.")
+            return
+        self.clear(f"From {place}: {wording.factor(term)} at {imt}")
+        samples = [Sample(*row, ergodic=0.0) for row in zip(model.imts, model.periods, terms)]
+        self.plot.set_samples(samples, "Factor on the median (dashed: ergodic)", imt, True)
+        self.plot.show()
+
+    def show_spectrum(self, heading: str, spectrum: dict[str, dict], imt: str, years: int) -> None:
+        """A study's uniform hazard spectrum. PGV has other units, and is in the table alone."""
+        self.clear(heading)
+        samples = [
+            Sample(
+                name,
+                study_folder.period(name),
+                of["mean"],
+                ((of["q05"], of["q95"]), (of["q16"], of["q84"])),
+                of["ergodic"] if math.isfinite(of["ergodic"]) else None,
+            )
+            for name, of in spectrum.items()
+            if study_folder.period(name) is not None
+        ]
+        title = f"{years:,} years, in g: mean, 16–84% and 5–95%\n(dashed: ergodic)"
+        self.plot.set_samples(samples, title, imt, from_zero=True)
+        self.plot.setVisible(bool(samples))
+        columns = {"ergodic": "Ergodic", "mean": "Mean", "q16": "16%", "q84": "84%"}
+        rows = [
+            [f"{name}, {study_folder.units(name)}", *(_text(of[key], 3) or "–" for key in columns)]
+            for name, of in spectrum.items()
+        ]
+        self._show_table(["", *columns.values()], rows)
 
     def _fill_table(self, model: ModelFile, imt: str, values: dict[str, list]) -> None:
-        def text(name: str, digits: int) -> str:
-            value = values[name][model.band(model.quantities[name], imt)] if name else math.nan
-            return f"{value:.{digits}g}" if math.isfinite(value) else ""
+        def value(name: str) -> float:
+            return values[name][model.band(model.quantities[name], imt)] if name else math.nan
 
-        self.table.clear()
-        self.table.headerItem().setText(1, imt)
         deviations = {quantity.sd for quantity in model.quantities.values()}
-        for name, quantity in model.quantities.items():
-            if name not in deviations:
-                QTreeWidgetItem(
-                    self.table, [name, text(name, 4), text(quantity.sd, 2), quantity.units]
-                )
-        for column in range(self.table.columnCount()):
+        rows = [
+            [
+                wording.short_title(quantity),
+                wording.factor(value(name)) * math.isfinite(value(name))
+                if wording.is_factor(quantity)
+                else "",
+                _text(value(name), 3),
+                _text(value(quantity.sd), 2),
+                quantity.units,
+            ]
+            for name, quantity in model.quantities.items()
+            if name not in deviations
+        ]
+        self._show_table([imt, "Factor", "Value", "± sd", "Units"], rows)
+
+    def _show_table(self, header: list[str], rows: list[list[str]]) -> None:
+        self.table.clear()
+        self.table.setColumnCount(len(header))
+        self.table.setHeaderLabels(header)
+        for row in rows:
+            QTreeWidgetItem(self.table, row).setToolTip(0, row[0])
+        for column in range(len(header)):
             self.table.resizeColumnToContents(column)
+        self.table.setColumnWidth(0, min(self.table.columnWidth(0), self.width() // 2))
+        self.table.show()
+
+
+def _text(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else ""
 
 
 def _samples(model: ModelFile, quantity: Quantity, values: dict[str, list]) -> list[Sample]:
-    count = len(model.imts)
-    sd = [value if math.isfinite(value) else 0.0 for value in values.get(quantity.sd, [0] * count)]
-    stationary = quantity.stationary if quantity.role == "term" else [None] * count
-    columns = model.imts, model.periods, values[quantity.name], sd, stationary
-    return [Sample(*row) for row in zip(*columns)]
+    count, means = len(model.imts), values[quantity.name]
+    bands = [
+        ((mean - sd, mean + sd),) if math.isfinite(sd) else ()
+        for mean, sd in zip(means, values.get(quantity.sd, [math.nan] * count))
+    ]
+    ergodic = quantity.stationary if quantity.role == "term" else [None] * count
+    return [Sample(*row) for row in zip(model.imts, model.periods, means, bands, ergodic)]

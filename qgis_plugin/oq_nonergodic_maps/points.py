@@ -18,13 +18,13 @@ from .model_file import ModelFile
 
 KINDS = ("stations", "events")
 _SIZE_FIELD = {"stations": "vs30", "events": "mag"}
-_NAMES = {"stations": "Stations: δS2S", "events": "Events: δBe"}
+_NAMES = {"stations": "Stations' site terms", "events": "Earthquakes' event terms"}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # QGIS shows a map tip as HTML, so the id is escaped.
 _MAP_TIP = (
     """<b>[% replace(replace("id", '&', '&amp;'), '<', '&lt;') %]</b><br>"""
-    "term [% round(term, 2) %] ± [% round(term_sd, 2) %]"
+    "× [% round(exp(term), 2) %] (ln: [% round(term, 2) %] ± [% round(term_sd, 2) %])"
     "[% coalesce(', records: ' || records, '') %]"
 )
 
@@ -49,29 +49,34 @@ def as_text(cell: str) -> str:
 
 
 def _name(kind: str, imt: str) -> str:
-    return f"{_NAMES[kind]}, {imt} (ln)"
+    return f"{_NAMES[kind]}, {imt}"
 
 
 def _source(model: ModelFile, kind: str, imt: str, for_csv: bool = False) -> str:
-    features = []
-    for name, lon, lat, size, records, term, term_sd in model.points(kind, imt):
-        place = [_number((lon + 180) % 360 - 180), _number(lat)]
-        properties = {
+    rows = [
+        {
             "id": as_text(name) if for_csv else name,
-            "lon": place[0],
-            "lat": place[1],
-            _SIZE_FIELD[kind]: _number(size),
+            "lon": number((lon + 180) % 360 - 180),
+            "lat": number(lat),
+            _SIZE_FIELD[kind]: number(size),
             "records": int(records) if records > 0 else None,
-            "term": _number(term),
-            "term_sd": _number(term_sd),
+            "term": number(term),
+            "term_sd": number(term_sd),
             "imt": imt,
         }
-        geometry = {"type": "Point", "coordinates": place}
-        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+        for name, lon, lat, size, records, term, term_sd in model.points(kind, imt)
+    ]
+    return as_source(rows)
+
+
+def as_source(rows: list[dict]) -> str:
+    """Of a layer that holds these rows, each at its `lon` and `lat`."""
+    points = ({"type": "Point", "coordinates": [row["lon"], row["lat"]]} for row in rows)
+    features = [{"type": "Feature", "geometry": p, "properties": r} for p, r in zip(points, rows)]
     text = json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
     # QGIS splits a source at these two, and OGR would turn ids such as 2016-10-30 into dates.
     return text.replace("|", r"\u007c").replace("/", r"\u002f") + "|option:DATE_AS_STRING=YES"
 
 
-def _number(value: float) -> float | None:
+def number(value: float) -> float | None:
     return round(value, 8) if math.isfinite(value) else None

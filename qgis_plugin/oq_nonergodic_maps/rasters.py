@@ -1,7 +1,7 @@
 """Raster layers that read a model file, and follow it when it is written again.
 
 A layer remembers its quantity and IMT. A refit can move an IMT to another band and change the
-stationary value, so a layer left as it was would show wrong numbers under the old name.
+ergodic value, so a layer left as it was would show wrong numbers under the old name.
 """
 
 from __future__ import annotations
@@ -12,17 +12,17 @@ from typing import Iterator
 from osgeo import gdal
 from qgis.core import QgsDataProvider, QgsMapLayer, QgsProject, QgsRasterLayer
 
-from . import styles
+from . import crs, styles, wording
+from .group import MAP, ROLE, VEIL
 from .model_file import ModelError, ModelFile, Quantity, gdal_name, path_in
 
-QUANTITY, IMT, ROLE = "oq_nonergodic/quantity", "oq_nonergodic/imt", "oq_nonergodic/role"
+QUANTITY, IMT = "oq_nonergodic/quantity", "oq_nonergodic/imt"
 FINGERPRINT, STATE = "oq_nonergodic/fingerprint", "oq_nonergodic/state"
-MAP, VEIL = "map", "veil"
 
 
 def new_raster(model: ModelFile, quantity: Quantity, imt: str, role: str = MAP) -> QgsRasterLayer:
     options = QgsRasterLayer.LayerOptions(False)
-    with _no_side_files():
+    with no_side_files():
         layer = QgsRasterLayer(model.source(quantity), quantity.name, "gdal", options)
     layer.setCustomProperty(ROLE, role)
     show(layer, model, quantity, imt)
@@ -34,11 +34,12 @@ def show(layer: QgsRasterLayer, model: ModelFile, quantity: Quantity, imt: str) 
     _connect(layer, model, quantity)
     band = model.band(quantity, imt)
     if layer.customProperty(ROLE) == VEIL:
-        layer.setName("Poorly supported (dimmed)")
+        layer.setName("Dimmed: few data nearby")
         styles.veil_raster(layer, band, model.poor_support)
     else:
-        layer.setName(f"{quantity.name}, {imt}" if quantity.by_imt else quantity.name)
+        layer.setName(wording.layer_name(quantity, imt))
         styles.colour_raster(layer, quantity, band)
+    styles.word_legend(layer, QgsProject.instance())
     metadata = layer.metadata()
     metadata.setTitle(describe(model, quantity, imt))
     layer.setMetadata(metadata)
@@ -48,13 +49,7 @@ def show(layer: QgsRasterLayer, model: ModelFile, quantity: Quantity, imt: str) 
 
 
 def describe(model: ModelFile, quantity: Quantity, imt: str) -> str:
-    text = f"{quantity.title}. Units: {quantity.units}."
-    band = model.band(quantity, imt)
-    if not quantity.colour_ranges[band]:
-        return f"{text} The model has none at {imt}."
-    if quantity.role == "term":
-        text += f" White is the stationary value, {quantity.stationary[band]:.4g}."
-    return text
+    return wording.describe(quantity, model.band(quantity, imt), imt)
 
 
 def model_path(layer: QgsMapLayer) -> str | None:
@@ -93,16 +88,17 @@ def _connect(layer: QgsRasterLayer, model: ModelFile, quantity: Quantity) -> Non
         _set_source(layer, model.source(quantity))
     if not layer.isValid():
         raise ModelError(f"GDAL cannot read {quantity.name} in {model.name}: copy the file again.")
+    layer.setCrs(crs.named(layer.crs()))
     layer.setCustomProperty(STATE, model.state)
 
 
 def _set_source(layer: QgsRasterLayer, source: str) -> None:
-    with _no_side_files():
+    with no_side_files():
         layer.setDataSource(source, layer.name(), "gdal", QgsDataProvider.ProviderOptions())
 
 
 @contextmanager
-def _no_side_files() -> Iterator[None]:
+def no_side_files() -> Iterator[None]:
     """GDAL would leave statistics beside the model, and reuse them after a refit."""
     before = gdal.GetThreadLocalConfigOption("GDAL_PAM_ENABLED", None)
     gdal.SetThreadLocalConfigOption("GDAL_PAM_ENABLED", "NO")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 from qgis.core import (
     QgsColorBrewerColorRamp,
@@ -12,7 +13,10 @@ from qgis.core import (
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
+    QgsMapLayer,
+    QgsMapLayerLegendUtils,
     QgsMarkerSymbol,
+    QgsProject,
     QgsProperty,
     QgsRasterLayer,
     QgsRasterShader,
@@ -22,9 +26,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from . import wording
 from .model_file import Quantity
 
 _SCHEMES = {"term": "RdBu", "uncertainty": "BuPu", "support": "YlGn", "property": "YlOrBr"}
+_HEADING = "oq_nonergodic/heading"
 _VEIL = QColor(175, 175, 175, 140)
 _TERM_BREAKS = {"stations": (0.2, 0.6), "events": (0.05, 0.2)}
 _MARKERS = {
@@ -33,28 +39,70 @@ _MARKERS = {
 }
 
 
+@dataclass(frozen=True)
+class Scale:
+    """A legend: rising values with their labels, in the colours of a quantity's role."""
+
+    heading: str
+    values: list[float]
+    labels: list[str]
+    role: str
+
+    @property
+    def colours(self) -> list[QColor]:
+        # With eight values the darkest is left out, under which borders and points would vanish.
+        return _scheme(_SCHEMES.get(self.role, "YlOrBr"), 9)[: len(self.values)]
+
+
 def colour_raster(
     layer: QgsRasterLayer, quantity: Quantity, band: int, layer_band: int | None = None
 ) -> None:
-    """A term's ramp is white at its stationary value, red above it and blue below.
+    """A term's ramp is white at its ergodic value, red above it and blue below.
 
     `layer_band` is where the model's `band` lies in the layer, if they differ.
     """
     low, high = quantity.colour_ranges[band] or (0.0, 1.0)
-    colours = _scheme(_SCHEMES.get(quantity.role, "YlOrBr"), 9)
-    # Borders and points would vanish under a sequential scheme's darkest colour.
-    colours = colours if quantity.role == "term" else colours[:-1]
-    labels = QgsColorRampLegendNodeSettings()
-    labels.setMinimumLabel(f"{_short(low, high - low)} {quantity.units}")
-    labels.setMaximumLabel(f"{_short(high, high - low)} {quantity.units}")
-    _shade(layer, band if layer_band is None else layer_band, low, high, colours, labels)
+    steps = 8 if quantity.role == "term" else 7
+    values = [low + (high - low) * step / steps for step in range(steps + 1)]
+    scale = Scale(
+        wording.heading(quantity), values, wording.labels(quantity, values), quantity.role
+    )
+    shade(layer, band if layer_band is None else layer_band, scale)
 
 
 def veil_raster(layer: QgsRasterLayer, band: int, poor_support: list[float]) -> None:
-    """Grey over the cells with little data. White would pass for the stationary value."""
+    """Grey over the cells with little data. White would pass for the ergodic value."""
     clear = QColor(_VEIL)
     clear.setAlpha(0)
-    _shade(layer, band, *poor_support, [_VEIL, clear], QgsColorRampLegendNodeSettings())
+    scale = Scale("Data nearby", poor_support, ["next to none", "enough"], "support")
+    shade(layer, band, scale, [_VEIL, clear])
+
+
+def word_legend(layer: QgsMapLayer, project: QgsProject) -> None:
+    """In the Layers panel, words in place of "Band 01", and the highest value on top."""
+    node, heading = project.layerTreeRoot().findLayer(layer), layer.customProperty(_HEADING)
+    if node and heading:
+        count = len(layer.renderer().shader().rasterShaderFunction().colorRampItemList())
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, heading)
+        QgsMapLayerLegendUtils.setLegendNodeOrder(node, [0, *range(count, 0, -1)])
+        layer.legend().itemsChanged.emit()
+
+
+def mark_sites(layer: QgsVectorLayer, scale: Scale | None) -> None:
+    """Each in the nearest colour of the scale; without one, as dots on a map."""
+    if scale is None:
+        dot = {"size": "0.6", "color": "60,60,60", "outline_style": "no"}
+        layer.renderer().setSymbol(QgsMarkerSymbol.createSimple(dot))
+        return
+    edges = [0.0, *((a + b) / 2 for a, b in zip(scale.values, scale.values[1:])), 1e9]
+    classes = []
+    for low, high, label, colour in zip(edges, edges[1:], scale.labels, scale.colours):
+        symbol = QgsMarkerSymbol.createSimple({"size": "5", "outline_color": "50,50,50"})
+        symbol.setColor(colour)
+        classes.append(QgsRendererRange(low, high, symbol, label))
+    unknown = QgsMarkerSymbol.createSimple({"name": "cross", "size": "3"})
+    classes.insert(0, QgsRendererRange(-2, -0.5, unknown, "no value"))
+    layer.setRenderer(QgsGraduatedSymbolRenderer("coalesce(value, -1)", classes[::-1]))
 
 
 def mark_points(layer: QgsVectorLayer, kind: str) -> None:
@@ -62,8 +110,9 @@ def mark_points(layer: QgsVectorLayer, kind: str) -> None:
     shape, size = _MARKERS[kind]
     near, far = _TERM_BREAKS[kind]
     edges = [-1e9, -far, -near, near, far, 1e9]
-    names = [f"{a:g} to {b:g}" for a, b in zip(edges, edges[1:])]
-    names[0], names[-1] = f"below {-far:g}", f"above {far:g}"
+    factors = [f"{math.exp(edge):.2f}" for edge in edges[1:-1]]
+    between = (f"× {a} to {b}" for a, b in zip(factors, factors[1:]))
+    names = [f"under × {factors[0]}, weaker", *between, f"over × {factors[-1]}, stronger"]
     classes = []
     for low, high, name, colour in zip(edges, edges[1:], names, _scheme("RdBu", 5)):
         symbol = QgsMarkerSymbol.createSimple(
@@ -85,28 +134,19 @@ def _scheme(name: str, count: int) -> list[QColor]:
     return [ramp.color((i + 0.5) / count) for i in range(count)]
 
 
-def _short(value: float, span: float) -> str:
-    """`value` to a hundredth of the span, or a little finer."""
-    return f"{value:.{max(0, 2 - math.floor(math.log10(span)))}f}"
-
-
-def _shade(
-    layer: QgsRasterLayer,
-    band: int,
-    low: float,
-    high: float,
-    colours: list[QColor],
-    labels: QgsColorRampLegendNodeSettings,
-) -> None:
+def shade(layer: QgsRasterLayer, band: int, scale: Scale, colours: list | None = None) -> None:
+    """`band` counts from 0."""
+    low, high, colours = scale.values[0], scale.values[-1], colours or scale.colours
     shares = [i / (len(colours) - 1) for i in range(len(colours))]
     stops = [QgsGradientStop(share, colour) for share, colour in zip(shares, colours)]
     gradient = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
     ramp = QgsColorRampShader(low, high, gradient)
-    values = [low + share * (high - low) for share in shares]
-    ramp.setColorRampItemList(
-        [QgsColorRampShader.ColorRampItem(v, c, f"{v:.4g}") for v, c in zip(values, colours)]
-    )
-    ramp.setLegendSettings(labels)
+    items = zip(scale.values, colours, scale.labels)
+    ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in items])
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)
+    ramp.setLegendSettings(legend)
+    layer.setCustomProperty(_HEADING, scale.heading)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band + 1, shader)

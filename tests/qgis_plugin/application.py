@@ -8,14 +8,29 @@ import subprocess
 from functools import partial
 from pathlib import Path
 
-_PATIENCE_SECONDS = 120
+# A conda environment whose QGIS is used in place of the system's.
+PREFIX = os.environ.get("QGIS_ENVIRONMENT")
+_PATIENCE_SECONDS = 300
 # No news feed, so that nothing reaches for the network; and no dialog to wait on.
 _SETTINGS = """
 [core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
+[app]
+news-feed\\items\\httpsfeedqgisorg\\disabled=true
 [PythonPlugins]
 processing=true
 """
+
+
+def program(name):
+    return shutil.which(name, path=PREFIX and os.path.abspath(f"{PREFIX}/bin"))
+
+
+def _activated(prefix, environment):
+    script = 'for f in "$CONDA_PREFIX"/etc/conda/activate.d/*.sh; do . "$f"; done >&2; env -0'
+    given = environment | {"CONDA_PREFIX": str(prefix), "PATH": f"{prefix}/bin:{os.defpath}"}
+    printed = subprocess.check_output(["bash", "-c", script], env=given, text=True)
+    return dict(entry.split("=", 1) for entry in printed.split("\0") if entry)
 
 
 class QgisError(Exception):
@@ -30,7 +45,7 @@ class Qgis:
         settings = profiles / "profiles" / "default" / "QGIS" / "QGIS3.ini"
         settings.parent.mkdir(parents=True)
         settings.write_text(_SETTINGS)
-        # QGIS runs on the system's Python, and must see nothing of our environment.
+        # QGIS runs on a Python of its own, and must see nothing of our environment.
         self.environment = {
             "PATH": os.defpath,
             "HOME": str(folder),
@@ -39,6 +54,8 @@ class Qgis:
             "LC_ALL": "C.UTF-8",
             "QT_QPA_PLATFORM": "offscreen",
         }
+        if PREFIX:
+            self.environment = _activated(Path(PREFIX).resolve(), self.environment)
         self._screen, self.display = _start_screen()
         self._log = folder / "qgis.log"
         reading, writing = os.pipe()
@@ -47,7 +64,7 @@ class Qgis:
         on_screen = {"DISPLAY": self.display, "QT_QPA_PLATFORM": "xcb"}
         with self._log.open("w") as log:
             self._process = subprocess.Popen(
-                [shutil.which("qgis"), *options, "--code", script],
+                [program("qgis"), *options, "--code", script],
                 env=self.environment | on_screen | {"REPLIES_FD": str(writing)},
                 cwd=folder,
                 pass_fds=[writing],
@@ -65,8 +82,7 @@ class Qgis:
     def command_line(self, *words):
         """`qgis_process`, in the same profile."""
         # Debian's wrapper script adds an option that only the desktop application knows.
-        program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-        command = [program, *map(str, words)]
+        command = [program("qgis_process.bin") or program("qgis_process"), *map(str, words)]
         return subprocess.run(command, env=self.environment, capture_output=True, text=True)
 
     def close(self):

@@ -19,10 +19,11 @@ from qgis.core import (
     QgsPointXY,
     QgsProject,
     QgsRasterLayer,
+    QgsRectangle,
 )
 from qgis.PyQt.QtCore import QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QTextBrowser
+from qgis.PyQt.QtWidgets import QDockWidget, QTextBrowser
 from qgis.utils import iface
 
 PLUGIN = "oq_nonergodic_maps"
@@ -70,12 +71,21 @@ def open_project(path):
     return iface.addProject(path)
 
 
-def open_model(path):
+def open_study(path):
+    return open_model(path, "study_tab")
+
+
+def open_model(path, tab="model_tab"):
+    panel = qgis.utils.plugins[PLUGIN].dock
+    panel.tabs.setCurrentWidget(getattr(panel, tab))
     _dock().file.setFilePath(path)
     return dock_state()
 
 
-def choose(quantity=None, imt=None):
+def choose(quantity=None, imt=None, years=None):
+    if years:
+        _dock().years.setCurrentIndex(_dock().years.findData(str(years)))
+        _dock().years.activated.emit(0)
     for box, find, wanted in (
         (_dock().quantity, _dock().quantity.findData, quantity),
         (_dock().imt, _dock().imt.findText, imt),
@@ -89,7 +99,7 @@ def choose(quantity=None, imt=None):
 
 def press(name):
     dock = _dock()
-    (dock.switches.get(name) or getattr(dock, name)).click()
+    (getattr(dock, name, None) or dock.switches[name]).click()
 
 
 def dock_state():
@@ -125,22 +135,49 @@ def layers():
     ]
 
 
-def sample(places, source=None):
+def sample(places, source=None, role="map"):
     """The values that the top map, or a file, shows at these longitudes and latitudes."""
-    layer = QgsRasterLayer(source) if source else _layer("map")
+    layer = QgsRasterLayer(source) if source else _layer(role)
     provider, band = layer.dataProvider(), layer.renderer().band()
     return [provider.sample(_moved(*place, layer.crs()), band)[0] for place in places]
 
 
-def legend():
-    layer = _layer("map")
+def legend(role="map"):
+    """The colours, and the lines under the layer's name in the Layers panel."""
+    layer = _layer(role)
     ramp = layer.renderer().shader().rasterShaderFunction()
-    labels = ramp.legendSettings()
+    node = project.layerTreeRoot().findLayer(layer)
+    lines = iface.layerTreeView().layerTreeModel().layerLegendNodes(node)
     return {
         # A project file keeps 15 digits.
         "stops": [[round(s.value, 12), s.color.name()] for s in ramp.colorRampItemList()],
-        "labels": [labels.minimumLabel(), labels.maximumLabel()],
+        "labels": [line.data(Qt.ItemDataRole.DisplayRole) for line in lines],
     }
+
+
+def systems():
+    """What QGIS calls the CRS of the project and of each layer, and how many the user has."""
+    found = [project.crs(), *(layer.crs() for layer in project.mapLayers().values())]
+    own = QgsApplication.coordinateReferenceSystemRegistry().userCrsList()
+    return {"names": [each.userFriendlyIdentifier() for each in found], "own": len(own)}
+
+
+def screenshot(path, box=None):
+    """Of the whole window, once the map is drawn. `box` is west, south, east and north."""
+    window = iface.mainWindow()
+    window.setGeometry(0, 0, 1400, 860)
+    layers_dock = window.findChild(QDockWidget, "Layers")
+    docks = [layers_dock, qgis.utils.plugins[PLUGIN].dock]
+    window.resizeDocks(docks, [330, 370], Qt.Orientation.Horizontal)
+    iface.messageBar().clearWidgets()
+    QTest.qWait(500)
+    if box:
+        canvas.setExtent(QgsRectangle(*(_moved(*p, project.crs()) for p in (box[:2], box[2:]))))
+    canvas.refresh()
+    QTest.qWait(500)
+    canvas.waitWhileRendering()
+    QTest.qWait(500)
+    return window.grab().save(path)
 
 
 def drawn_colours(places):
@@ -164,19 +201,19 @@ def features(role):
     return found
 
 
-def click(lon, lat):
+def click(lon, lat, tool="inspect", scale=20_000):
     """A mouse click with the dock's tool, on a canvas zoomed in so that a pixel is small."""
-    if not _dock().inspect.isChecked():
-        press("inspect")
+    if not getattr(_dock(), tool).isChecked():
+        press(tool)
     canvas.setCenter(_moved(lon, lat, project.crs()))
-    canvas.zoomScale(20_000)
+    canvas.zoomScale(scale)
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=_pixel(lon, lat))
     panel = _dock().panel
     panel.plot.grab()
     rows = (panel.table.topLevelItem(i) for i in range(panel.table.topLevelItemCount()))
     return {
         "heading": panel.heading.text(),
-        "table": {row.text(0): [row.text(column) for column in (1, 2, 3)] for row in rows},
+        "table": {row.text(0): [row.text(column) for column in range(1, 5)] for row in rows},
         "plot": [vars(each) for each in panel.plot.samples],
     }
 
@@ -189,7 +226,8 @@ def process(algorithm, load=False, **parameters):
 
 
 def _dock():
-    return qgis.utils.plugins[PLUGIN].dock
+    """The tab that is showing."""
+    return qgis.utils.plugins[PLUGIN].dock.tabs.currentWidget()
 
 
 def _layer(role):
