@@ -78,7 +78,8 @@ def aleatory_terms(h, a):
     u = offset / np.hypot(np.linalg.norm(offset, axis=1), 10)[:, None]
     kernels = {
         "between_event": np.outer(tau, tau),
-        "directivity": np.outer(aimed, aimed) * (1 - h.get("take_off_decay", np.pi / 4) * gaps(u, u)),
+        "directivity": np.outer(aimed, aimed)
+        * (1 - h.get("take_off_decay", np.pi / 4) * gaps(u, u)),
         "within_event_field": np.outer(near, near)
         * np.exp(-gaps(a.site, a.site) / h.get("field_range_km", 1)),
         "remainder": np.diag(near**2),

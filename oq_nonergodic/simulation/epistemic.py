@@ -100,7 +100,10 @@ class EpistemicPart:
         everyone = self.loadings
         return EpistemicPart(
             tuple(self.imts[m] for m in kept),
-            *(values[kept] for values in (self.within, self.shared, self.total, self.roughness)),
+            self.within[kept],
+            self.shared[kept],
+            self.total[kept],
+            self.roughness[kept],
             self.correlation[np.ix_(kept, kept)],
             everyone and (lambda anchors, first: everyone(anchors, first)[kept]),
         )

@@ -85,6 +85,6 @@ def _centred_on(lon: Array, lat: Array) -> str:
 def _transformer(crs: str) -> tuple[Any, float]:
     transformer = from_wgs84(crs, f"'{crs}'")
     target = transformer.target_crs
-    if not target.is_projected:
+    if target is None or not target.is_projected:
         raise InputError(f"'{crs}' is not a projected CRS: give one such as EPSG:32633.")
     return transformer, target.axis_info[0].unit_conversion_factor / 1000

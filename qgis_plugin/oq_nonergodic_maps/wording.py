@@ -43,7 +43,7 @@ def heading(quantity: Quantity) -> str:
 
 
 def labels(quantity: Quantity, values: list[float]) -> list[str]:
-    """Of a legend's colours, from the lowest value up. A term's middle one is its regional value."""
+    """Of a legend's colours, from the lowest up. A term's middle one is its regional value."""
     decimals = max(0, 2 - math.floor(math.log10(values[-1] - values[0])))
     texts = [f"{round(value, decimals) + 0.0:.{decimals}f} {quantity.units}" for value in values]
     if is_factor(quantity):

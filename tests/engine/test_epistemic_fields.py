@@ -19,8 +19,11 @@ NEAR_DATA, FAR_FROM_DATA = 13.0, 20.0
 
 def town(lon):
     """Sites over 8 km, 25 km north of the rupture."""
-    return [(round(lon + x, 5), round(42.72 + y, 5), 450.0)
-            for x in np.linspace(-0.05, 0.05, 6) for y in np.linspace(-0.036, 0.036, 6)]  # fmt: skip
+    return [
+        (round(lon + x, 5), round(42.72 + y, 5), 450.0)
+        for x in np.linspace(-0.05, 0.05, 6)
+        for y in np.linspace(-0.036, 0.036, 6)
+    ]
 
 
 def scenarios(lon, sites):

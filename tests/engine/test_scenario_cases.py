@@ -199,5 +199,5 @@ def test_vs30_is_read_under_any_header_and_refused_in_km_per_s(case, tmp_path):
     shutil.copy(job.parent / "ok.csv", job.parent / "header.csv")
     assert (simulate(job).motion == with_unit.motion).all()
     shutil.copy(job.parent / "kms.csv", job.parent / "header.csv")
-    with pytest.raises(InputError, match="header.csv has a Vs30 of 0.3, which looks like km/s"):
+    with pytest.raises(InputError, match=r"header\.csv has a Vs30 of 0\.3, which looks like km/s"):
         simulate(job)

@@ -168,7 +168,7 @@ def test_a_renamed_setting_refuses_only_our_correlation(development_branch, tmp_
         validated(tmp_path, "NonErgodicItaly@1")
     for setting in ("spatial_correlation_model", "ground_motion_correlation_model"):
         with pytest.raises(
-            InputError, match="Coregional cannot run in engine 3.27.0, which has no"
+            InputError, match=r"Coregional cannot run in engine 3\.27\.0, which has no"
         ):
             validated(tmp_path, **{setting: "Coregional"})
 

@@ -37,8 +37,9 @@ def krige(
 ) -> SiteTerms:
     """With `like`, each quantity keeps the drift and the variogram that it has there."""
     places = TermStations(stations.id, stations.lon, stations.lat)
+    vs30_map = like.vs30 if like else None
     result, vs30 = _with_vs30_map(
-        SiteTerms(projection, stations.reference, places, proxies, {}), options, like and like.vs30
+        SiteTerms(projection, stations.reference, places, proxies, {}), options, vs30_map
     )
     candidates = _forced("--drift", options.drift, result.proxies) or _candidates(result.proxies)
     problems = {

@@ -72,7 +72,7 @@ def counts(old: Dataset, merged: Merged) -> dict[str, object]:
             "events": int(np.sum(matches.events.known >= 0)),
             "stations": int(np.sum(matches.stations.known >= 0)),
         },
-        "matched": {f"{kind}s": _renamed(*side) for kind, *side in _sides(old, merged)},
+        "matched": {f"{side[0]}s": _renamed(*side[1:]) for side in _sides(old, merged)},
     }
 
 

@@ -73,7 +73,7 @@ def match(old: Catalogue, new: Catalogue, sound: Array) -> Matches:
     pairs = _Pairs(old, new, stations)
     record, disagrees = np.full(len(new.dataset), -1), np.zeros(len(new.dataset), bool)
     timed = _time_gaps(new.dataset.events, old.dataset.events, events.known) <= 1
-    for event in np.flatnonzero(events.known >= 0):
+    for event in np.flatnonzero(events.known >= 0).tolist():
         rows, known, gap, _ = pairs.of(event, events.known[event])
         for i in np.argsort(gap, kind="stable"):
             if record[rows[i]] >= 0 or stations.known[new.dataset.station[rows[i]]] < 0:
@@ -92,7 +92,7 @@ def _stations(old: Dataset, new: Dataset) -> Links:
     given = set(new.stations.id.tolist())
     for station, (near, gaps) in enumerate(_nearby_stations(old, new)):
         name = str(new.stations.id[station])
-        ranked = []
+        ranked: list[tuple[int, float, int, int, str]] = []
         for known, km in zip(near, gaps, strict=True):
             other = str(old.stations.id[known])
             if other == name or (other not in given and _code(other) == _code(name)):
@@ -177,7 +177,7 @@ def _events(pairs: _Pairs, old: Events, new: Events) -> Links:
     links, taken = Links.none(len(places)), set()
     for evidence, _, event, known in sorted(ranked):
         if links.known[event] < 0 and known not in taken:
-            links.add(event, known, _ORDER[evidence])
+            links.add(event, int(known), _ORDER[evidence])
             taken.add(known)
     return links
 
@@ -196,7 +196,7 @@ def _motions_agree(pairs: _Pairs, event: int, known: int, alike: bool) -> tuple[
 def _link_copied_stations(pairs: _Pairs, stations: Links, events: Links) -> None:
     """A station near one of the model's, and with the very same motions, is that station."""
     gaps: dict[tuple[int, int], list[float]] = {}
-    for event in np.flatnonzero(events.known >= 0):
+    for event in np.flatnonzero(events.known >= 0).tolist():
         rows, known, gap, _ = pairs.of(event, events.known[event])
         ends = pairs.new.dataset.station[rows], pairs.old.dataset.station[known]
         for station, other, value in zip(*ends, gap, strict=True):

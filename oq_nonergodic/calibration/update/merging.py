@@ -224,12 +224,13 @@ def _unused_ids(ids: Array, taken: Array) -> Array:
 
 def _training(model: GPModel, records: Records, dataset: Dataset) -> Training:
     """On the model's own form and projection."""
-    places = (dataset.events, dataset.stations)
+    events, stations = dataset.events, dataset.stations
     return Training(
         records,
         dataset,
         model.projection,
-        *(model.projection.to_km(table.lon, table.lat) for table in places),
+        model.projection.to_km(events.lon, events.lat),
+        model.projection.to_km(stations.lon, stations.lat),
         model.form,
         model.tectonic,
         observations_of(records, dataset, model.form),

@@ -81,7 +81,8 @@ def _options(model: GPModel, command: str, kind: type[Options]) -> Options:
     given: dict[str, Any] = {f.name: stored[f.name] for f in fields(kind) if f.name in stored}
     if given.get("variogram"):
         given["variogram"] = Variogram(**given["variogram"])
-    return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in given.items()})
+    given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+    return kind(**given)
 
 
 def _sound(model: GPModel, records: Records) -> Records:

@@ -145,11 +145,13 @@ def _fills(
     dataset, new, olds = merged.training.dataset, merged.new_rows, list(before.values())
     if not len(new):
         return dict.fromkeys(before, (Filled(new, np.zeros(0)), Noise.none(len(dataset))))
+    of_site, of_rest = (for_regression(part, model.imts) for part in observed_correlations(model))
     stand_ins, noises = Filling(
         dataset.station[new],
         dataset.event[new],
         Variances.stacked([old.variances for old in olds]),
-        *(for_regression(part, model.imts) for part in observed_correlations(model)),
+        of_site,
+        of_rest,
         tuple(map(SharedError.stacked, zip(*(old.shared_errors for old in olds), strict=True))),
     ).fill(misses[:, new])
     fills = {}

@@ -96,7 +96,7 @@ class JointCorrelation:
             values += np.sqrt(variance)[:, :, None] * unit
         truncate(values, np.sqrt(np.sum(variances, axis=0)), self._truncation_level)
         mean = sum((component.mean() for component in components), np.zeros(phi.shape))
-        return np.asarray(values[0] + mean.T)
+        return np.asarray(values[0] + np.transpose(mean))
 
     def _draw(self, imts: tuple[str, ...], places: "Places", events: int) -> None:
         from oq_nonergodic.simulation.components import Coregionalised, Shaking, streams

@@ -85,7 +85,7 @@ class Probe:
         alone = np.hstack([self._at(slice(row, row + 1)) for row in range(_COUNT)])
         return bool((np.abs(alone - self._usual) > _SAME_LN).any())
 
-    def _at(self, rows: slice = slice(None), **changes: float) -> Array:
+    def _at(self, rows: slice = slice(None), /, **changes: float) -> Array:
         context = self._rows[rows].copy()
         for name, value in changes.items():
             context[name] = value

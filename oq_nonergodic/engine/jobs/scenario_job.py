@@ -32,8 +32,10 @@ from oq_nonergodic.simulation.coregional import covered
 from oq_nonergodic.simulation.results import ScenarioFields
 from oq_nonergodic.simulation.scenario import Branch, Recordings, Scenario
 
-_REFUSED = ("secondary_perils", "override_vs30", "site_labels", "hazard_calculation_id")
-_REFUSED += ("shakemap_id", "shakemap_uri")
+_REFUSED = (
+    "secondary_perils", "override_vs30", "site_labels", "hazard_calculation_id", "shakemap_id",
+    "shakemap_uri",
+)  # fmt: skip
 _NO_SPREAD = 1e-9
 _REFUSED_FILES = ("amplification", "gmfs", "shakemap")
 _NOT_APPLIED = ("minimum_intensity", "extreme_gmv", "number_of_logic_tree_samples")
@@ -184,8 +186,9 @@ def _motions(job: Any) -> tuple[Motions, list[float]]:
         notice("A field is joint over IMTs, so weights that depend on the IMT are not used.")
     gsims = [branch.gsim for branch in branches]
     needed = {name for gsim in gsims for name in gsim.REQUIRES_SITES_PARAMETERS}
+    weights = [branch.weight["weight"] for branch in branches]
     job.req_site_params = sorted(needed - {"lon", "lat"})
-    return Motions(job, source, region_type, gsims), [each.weight["weight"] for each in branches]
+    return Motions(job, source, str(region_type), gsims), weights
 
 
 def _text(gsim: Any) -> str:

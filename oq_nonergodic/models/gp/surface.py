@@ -78,9 +78,10 @@ class Surface:
         """The ln median of the layout's own records, less the form's anchor."""
         return self.form.fitted(records, self.solution.coefficients) + self.terms_at_records()
 
-    def terms_at_records(self) -> Array:
-        """The sum of the varying terms at the layout's own records."""
-        layout, rows = self.layout, self.layout.rows
+    def terms_at_records(self, layout: Layout | None = None) -> Array:
+        """The sum of the varying terms at a layout's records, by default the surface's own."""
+        layout = self.layout if layout is None else layout
+        rows = layout.rows
         by_event = self.event_vectors(layout.events_km)
         pieces = np.array_split(np.arange(len(layout.stations.km)), len(layout) // 4096 + 1)
         by_site = np.vstack([self.site_vectors(layout.stations.take(piece)) for piece in pieces])

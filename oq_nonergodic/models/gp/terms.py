@@ -95,7 +95,7 @@ class Predictors:
     distance: Array
     vs30: Array
 
-    def take(self, rows: Array) -> "Predictors":
+    def take(self, rows: Array | slice) -> "Predictors":
         return Predictors(self.mag[rows], self.distance[rows], self.vs30[rows])
 
     @cached_property
