@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--trt",
-        help="the sources' tectonic region type (default: the model's, such as Active Shallow Crust)",
+        help="the sources' tectonic region type (default: the model's own)",
     )
     parser.add_argument(
         "--no-site-term", action="store_true", help="for a job with an amplification file"

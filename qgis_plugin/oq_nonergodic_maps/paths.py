@@ -52,7 +52,7 @@ class Paths:
         self._cells_km = (west + step * columns + 1j * (north - step * rows)) * self._km_per_unit
 
     def site(self, lon: float, lat: float, snap_km: float = 0.0) -> Site:
-        """The nearest station within `snap_km`, since no click lands within 50 m; else the place."""
+        """The place, or a station within `snap_km`, since no click lands within 50 m."""
         gaps = np.abs(self._stations_km - self._to_km([lon], [lat]))
         if not gaps.min() <= max(snap_km, SAME_PLACE_KM):
             return Site(lon, lat, f"lon {lon:.3f}, lat {lat:.3f}")

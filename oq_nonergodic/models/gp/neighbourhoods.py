@@ -43,8 +43,8 @@ class Local:
 class Neighbourhoods:
     """Groups of neighbouring stations or events. A place belongs to that of the nearest one.
 
-    If `extrapolated`, each event's last records taken also stand for those left out. A variance is then
-    closer to the exact one.
+    If `extrapolated`, each event's last records taken also stand for those left out. A variance
+    is then closer to the exact one.
     """
 
     def __init__(
