@@ -46,7 +46,8 @@ class CorrectionPriors:
     mechanism: float = 0.1
     vs30: float = 0.25
     soft_soil: float = 0.15
-    depth: float = 0.5
+    depth: float = 0.2
+    small_event_depth: float = 0.6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +78,8 @@ class Corrected(Form):
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        source = ("depth",) if self.requires else ("thrust_less_normal", "dip_slip")
+        by_depth, by_mechanism = ("depth", "small_event_depth"), ("thrust_less_normal", "dip_slip")
+        source = by_depth if self.requires else by_mechanism
         return (*self._covariates(self.tabulated[0]), *source, "vs30", "soft_soil")
 
     def prior(self, imt: str) -> tuple[Array, Array]:
@@ -171,7 +173,10 @@ class Corrected(Form):
         def columns() -> Array:
             if self.requires:
                 depth = np.minimum(grid.depth(scenarios, self.tectonic), 200.0)
-                source = self.priors.depth * (depth - USUAL_DEPTH_KM[self.tectonic]) / 100
+                deeper = (depth - USUAL_DEPTH_KM[self.tectonic]) / 100
+                # The suites' own depth scaling comes from large earthquakes, and suits those.
+                small = np.interp(scenarios.mag, [4.5, 6.5], [self.priors.small_event_depth, 0.0])
+                source = np.array([self.priors.depth * deeper, small * deeper])
             else:
                 source = self.priors.mechanism * _MECHANISMS[:, scenarios.mechanism]
             ln_vs30 = np.log(np.clip(scenarios.vs30, 100.0, 1500.0) / 500.0)
