@@ -22,6 +22,7 @@ def cross_validate(
     folds: int | str = 5,
     seed: int = 0,
     block_km: float | None = None,
+    cut: float | None = None,
     workers: int | None = None,
 ) -> Validation:
     """Hold out each fold in turn, fit a model to the rest, and predict the fold.
@@ -32,15 +33,18 @@ def cross_validate(
         The flatfile.
     fit : callable
         A picklable function from records to a model, such as `fit_gp` or a partial of it.
-    by : {"event", "station", "block", "station-block", "record"}, optional
-        What a random fold keeps together (default: events). A block is a square of epicentres,
-        and a station-block one of stations.
+    by : str, optional
+        What a random fold keeps together: "event" (the default), "station", "block" (a square of
+        epicentres), "station-block" or "record". "event-and-station" scores records whose event
+        and station are both unseen. "magnitude" fits under `cut`, and scores from it up.
     folds : int or str
         The number of random folds, or the column that names each record's fold.
     seed : int
         Of the random folds.
     block_km : float, optional
         The side of a block, in km (default: 50, halved until there are two blocks a fold).
+    cut : float, optional
+        A magnitude (default: that with about a fifth of the records at or above it).
     workers : int, optional
         Processes (default: all cores).
 
@@ -58,7 +62,14 @@ def cross_validate(
     True
     """
     return validation.cross_validate(
-        as_records(records), fit, by=by, folds=folds, seed=seed, block_km=block_km, workers=workers
+        as_records(records),
+        fit,
+        by=by,
+        folds=folds,
+        seed=seed,
+        block_km=block_km,
+        cut=cut,
+        workers=workers,
     )
 
 

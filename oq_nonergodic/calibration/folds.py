@@ -14,18 +14,25 @@ from oq_nonergodic.flatfile.records import Records
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.spatial.projection import Projection
 
-GROUPINGS = ("event", "station", "block", "station-block", "record")
+GROUPINGS = (
+    "event", "station", "block", "station-block", "record", "event-and-station", "magnitude",
+)  # fmt: skip
 FOLDS = limits.Limit(2000, "folds, each a whole fit", "use fewer")
 BLOCK_KM = 50.0
 NEVER_HELD_OUT = -1
 _LEAST_BLOCK_KM = 1.0
+# Of the records, from the default cut up.
+_LARGE_SHARE = 0.2
 # Not a name that a table's header can have.
 _POSITION = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """`of_record` indexes `names`, or is NEVER_HELD_OUT. The rest says how they were made."""
+    """`of_record` indexes `names`, or is NEVER_HELD_OUT. The rest says how they were made.
+
+    `unseen` has more rows like `of_record`, for records that a fold neither fits nor scores.
+    """
 
     of_record: Array
     names: tuple[str, ...]
@@ -33,6 +40,12 @@ class Folds:
     column: str | None = None
     seed: int | None = None
     block_km: float | None = None
+    cut: float | None = None
+    unseen: tuple[Array, ...] = ()
+
+    def fitted(self, number: int) -> Array:
+        """Marks the records that this fold's model is fitted to."""
+        return np.all([fold != number for fold in (self.of_record, *self.unseen)], axis=0)
 
     @property
     def label(self) -> str:
@@ -40,9 +53,16 @@ class Folds:
 
 
 def make_folds(
-    records: Records, by: str | None, folds: int | str, seed: int, block_km: float | None
+    records: Records,
+    by: str | None,
+    folds: int | str,
+    seed: int,
+    block_km: float | None,
+    cut: float | None = None,
 ) -> Folds:
-    """The folds of the column `folds`, or that many random ones of whole groups."""
+    """The folds of the column `folds`, that many random ones of whole groups, or one by size."""
+    if cut is not None and by != "magnitude":
+        raise InputError("--cut is a magnitude to score from: add --by magnitude.")
     if block_km is not None and by not in ("block", "station-block"):
         raise InputError("--block-size applies to spatial blocks: add --by block.")
     if isinstance(folds, str):
@@ -52,11 +72,41 @@ def make_folds(
     by = by or "event"
     if by not in GROUPINGS:
         raise InputError(f"--by {by} is not known: choose from {', '.join(GROUPINGS)}.")
+    if by == "magnitude":
+        return _by_magnitude(records, cut)
     if not isinstance(folds, Integral) or folds < 2:
         raise InputError(f"--folds is {folds}: give a column's name, or a whole number from 2 up.")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**32:
         raise InputError(f"--seed is {seed}: give a whole number from 0 to {2**32 - 1}.")
+    if by == "event-and-station":
+        return _crossed(records, int(folds), int(seed))
     return _at_random(records, by, int(folds), int(seed), block_km)
+
+
+def _by_magnitude(records: Records, cut: float | None) -> Folds:
+    mags = records["mag"]
+    if cut is None:
+        cut = np.floor(10 * np.quantile(mags, 1 - _LARGE_SHARE, method="higher") + 1e-6) / 10
+    if not mags.min() < cut <= mags.max():
+        raise InputError(
+            f"A cut at M {cut:g} leaves nothing to fit or nothing to score: the magnitudes of "
+            f"{records.origin.name} run from {mags.min():g} to {mags.max():g}, so give a --cut "
+            "between those."
+        )
+    of_record = np.where(mags >= cut, 0, NEVER_HELD_OUT)
+    return Folds(of_record, (f"M {cut:g} and up",), "magnitude", cut=float(cut))
+
+
+def _crossed(records: Records, count: int, seed: int) -> Folds:
+    """A fold scores the records that have both its events and its stations, and fits neither."""
+    by_event, by_station = (
+        _at_random(records, by, count, seed, None) for by in ("event", "station")
+    )
+    shared = by_event.of_record == by_station.of_record
+    names = min(by_event.names, by_station.names, key=len)
+    of_record = np.where(shared, by_event.of_record, NEVER_HELD_OUT)
+    unseen = by_event.of_record, by_station.of_record
+    return Folds(of_record, names, "event-and-station", seed=seed, unseen=unseen)
 
 
 def _from_column(records: Records, wanted: str) -> Folds:

@@ -33,6 +33,8 @@ class HeldOut:
     sigma: Array
     stationary_ln_median: Array
     stationary_sigma: Array
+    suite_ln_median: Array
+    suite_sigma: Array
 
     def __repr__(self) -> str:
         return display.short_repr(self, f"{self.scored.sum():,} of {len(self.sigma):,} scored")
@@ -45,6 +47,11 @@ class HeldOut:
         median = self.stationary_ln_median if stationary else self.ln_median
         sigma = self.stationary_sigma if stationary else self.sigma
         return score(self.ln_observed[rows] - median[rows], sigma[rows])
+
+    def suite_scores(self, rows: Array) -> dict[str, Any] | None:
+        """Of the published suite with no fit, if it covers the IMT."""
+        residual = self.ln_observed[rows] - self.suite_ln_median[rows]
+        return score(residual, self.suite_sigma[rows]) if np.isfinite(residual).all() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +78,7 @@ class Validation:
         )
 
     def to_frame(self) -> "DataFrame":
-        """The scores, with a row for each IMT; those of the ergodic fit are `stationary.*`."""
+        """The scores by IMT; `stationary.*` are the ergodic fit's, `suite.*` the unfitted suite's."""
         return self.summary().to_frame()
 
     def predictions(self) -> "DataFrame":
@@ -96,10 +103,12 @@ class Validation:
             "folds": len(self.folds.names),
             "seed": self.folds.seed,
             "block_km": self.folds.block_km,
+            **({} if self.folds.cut is None else {"cut": self.folds.cut}),
             "imts": {
                 imt: {
                     **held.scores(held.scored),
                     "stationary": held.scores(held.scored, stationary=True),
+                    "suite": held.suite_scores(held.scored),
                     "folds": list(self._by_fold(held)),
                 }
                 for imt, held in self.held_out.items()

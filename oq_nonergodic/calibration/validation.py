@@ -1,4 +1,4 @@
-"""Cross-validation of any kind of model, beside the stationary fit on the same folds."""
+"""Cross-validation of any kind of model, beside the stationary fit and the unfitted suite."""
 
 import json
 import math
@@ -18,6 +18,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, Notice, notice, notices_to
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.flatfile.records import Records
+from oq_nonergodic.models.forms.published import PublishedForm, published_form
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Scenarios
 
@@ -26,7 +27,7 @@ Fit = Callable[[Records], GroundMotionModel]
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    """One fold. `predictions` has HeldOut's four predicted arrays, for the fold's records."""
+    """One fold. `predictions` has HeldOut's predicted arrays, for the fold's records."""
 
     predictions: dict[str, Array]
     fitted_with: dict[str, Any]
@@ -41,12 +42,13 @@ def cross_validate(
     folds: int | str = 5,
     seed: int = 0,
     block_km: float | None = None,
+    cut: float | None = None,
     workers: int | None = None,
 ) -> Validation:
     """Hold out each fold in turn, `fit` a model to the rest, and predict the fold."""
     if not callable(fit):
         raise InputError(f"fit = {fit!r} is not a function: give one such as fit_gp.")
-    split = make_folds(records, by, folds, seed, block_km)
+    split = make_folds(records, by, folds, seed, block_km, cut)
     if split.by == "record":
         notice("Folds by record share their events with the fit, which flatters every model.")
     numbers = range(len(split.names))
@@ -71,30 +73,37 @@ def _hold_out(records: Records, fit: Fit, folds: Folds, number: int) -> _Outcome
     notices: list[str] = []
     with notices_to(notices.append):
         try:
-            model = fit(records.take(~held))
+            model = fit(records.take(folds.fitted(number)))
         except InputError as error:
             raise InputError(f"Without fold {folds.names[number]}: {error}") from error
         # Held-out records are bound to lie outside the ranges of the rest.
         warnings.filterwarnings("ignore", "The model is used outside", Notice)
-        predictions = _predictions(model, Scenarios.of(records.take(held)))
+        predictions = _predictions(model, Scenarios.of(records.take(held))) if held.any() else {}
     return _Outcome(predictions, fitted_with(model), notices)
 
 
 def _predictions(model: GroundMotionModel, scenarios: Scenarios) -> dict[str, Array]:
-    prediction, found = model.predict(scenarios), {}
+    prediction, suite, found = model.predict(scenarios), published_form(model.tectonic), {}
     for imt, median, sigma in zip(model.imts, prediction.ln_median, prediction.sigma, strict=True):
         ergodic = model.stationary[imt]
         ergodic_sigma = np.full(len(scenarios), math.hypot(ergodic.tau, ergodic.phi))
-        found[imt] = np.array(
-            [median, sigma, model.stationary_median(scenarios, imt), ergodic_sigma]
-        )
+        stationary = model.stationary_median(scenarios, imt), ergodic_sigma
+        found[imt] = np.array([median, sigma, *stationary, *_unfitted(suite, scenarios, imt)])
     return found
+
+
+def _unfitted(suite: PublishedForm, scenarios: Scenarios, imt: str) -> Array:
+    """NaN where the suite has no answer, which a model on another form may have."""
+    try:
+        return np.array([suite.anchor(scenarios, [imt])[0], suite.sigma(scenarios, imt)])
+    except InputError:
+        return np.full((2, len(scenarios)), np.nan)
 
 
 def _gathered(records: Records, folds: Folds, outcomes: list[_Outcome]) -> dict[str, HeldOut]:
     gathered, unscored = {}, []
     for imt in imt_names.ordered(imt for outcome in outcomes for imt in outcome.predictions):
-        predicted = np.full((4, len(records)), np.nan)
+        predicted = np.full((6, len(records)), np.nan)
         for number, outcome in enumerate(outcomes):
             predicted[:, folds.of_record == number] = outcome.predictions.get(imt, np.nan)
         held = HeldOut(np.log(records.motions[imt]), *predicted)

@@ -23,9 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         group.add_argument(
             "--by",
-            choices=("event", "station", "block", "station-block", "record"),
+            choices=(
+                *("event", "station", "block", "station-block", "record"),
+                *("event-and-station", "magnitude"),
+            ),
             help="what a random fold keeps together; a block is a square of epicentres, and a "
-            "station-block one of stations (default: event)",
+            "station-block one of stations; event-and-station scores records of which both are "
+            "unseen, and magnitude fits under --cut and scores from it up (default: event)",
+        )
+        group.add_argument(
+            "--cut",
+            type=float,
+            metavar="M",
+            help="for --by magnitude (default: that with a fifth of the records from it up)",
         )
         group.add_argument(
             "--block-size",
@@ -58,6 +68,7 @@ def run(args: argparse.Namespace) -> None:
         folds=_count_or_column(args.folds),
         seed=args.seed,
         block_km=args.block_size,
+        cut=args.cut,
         workers=args.workers,
     )
     summary = validation.summary()
@@ -76,13 +87,17 @@ def _count_or_column(text: str) -> int | str:
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     how = f"from column {summary['column']}" if summary["column"] else f"by {summary['by']}"
     size = f" of {summary['block_km']:g} km" if summary["block_km"] else ""
-    yield f"{summary['folds']} folds {how}{size}; ln units."
+    if "cut" in summary:
+        yield f"Fitted under M {summary['cut']:g}, and scored from it up; ln units."
+    else:
+        yield f"{summary['folds']} folds {how}{size}; ln units."
     titles = f"{'RMSE':>9}{'log-lik.':>11}{'in 95%':>8}"
-    yield f"{'':18}{summary['kind']:>28}  {'stationary':>28}"
-    yield f"{'IMT':<10}{'records':>8}{titles}  {titles}"
+    yield f"{'':18}{summary['kind']:>28}  {'stationary':>28}  {'published suite, no fit':>28}"
+    yield f"{'IMT':<10}{'records':>8}{titles}  {titles}  {titles}"
     for imt, scores in summary["imts"].items():
-        own, stationary = (
+        cells = (
             f"{s['rmse_ln']:9.4f}{s['log_likelihood']:11.1f}{s['coverage_95']:8.3f}"
-            for s in (scores, scores["stationary"])
+            for s in (scores, scores["stationary"], scores["suite"])
+            if s
         )
-        yield f"{imt:<10}{scores['records']:8d}{own}  {stationary}"
+        yield f"{imt:<10}{scores['records']:8d}{'  '.join(cells)}"

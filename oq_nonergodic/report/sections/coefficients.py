@@ -18,7 +18,7 @@ _FORM = (
 _SHOWN_ELSEWHERE = {
     *("kind", "crs", "imts", "records", "events", "stations", "valid_ranges", "validation"),
     *("provenance", "maps", "site_terms", "correlations", "correlation", "functional"),
-    *("coefficients", "standard_errors", "variance_budget"),
+    *("coefficients", "standard_errors", "variance_budget", "suite", "coefficients_note"),
 }
 _ALEATORY = ("between_event", "within_event", "directivity", "remainder")
 _MOST_UNFOLDED = 10
@@ -26,10 +26,15 @@ _MOST_UNFOLDED = 10
 
 def coefficients(subject: Subject) -> Iterator[Html]:
     values, errors = subject.by_imt("coefficients"), subject.by_imt("standard_errors")
-    if subject.fitted.backbone_spec:
-        yield tag("p", f"The model adjusts {subject.fitted.backbone_spec.name}, in ln units.")
-    else:
-        yield tag("p", "The form is that of ITA18, with Y in cm/s² (PGV in cm/s):")
+    form, on_ita18 = subject.fitted.form, all("b1" in row for row in values.values())
+    yield tag(
+        "p",
+        f"The model is built on {form.title}",
+        f": {', '.join(subject.summary['suite'])}. " if subject.summary.get("suite") else ". ",
+        subject.summary.get("coefficients_note", ""),
+    )
+    if on_ita18:
+        yield tag("p", "The form of ITA18, with Y in cm/s² (PGV in cm/s), is:")
         yield tag("p", _FORM, class_="formula")
     names = list(dict.fromkeys(name for row in values.values() for name in row))
     if len(values) > 2 and names:
@@ -38,7 +43,7 @@ def coefficients(subject: Subject) -> Iterator[Html]:
         [imt, *(_estimate(row.get(name), errors.get(imt, {}).get(name)) for name in names)]
         for imt, row in values.items()
     ]
-    if not subject.fitted.backbone_spec:
+    if on_ita18:
         names, rows = [*names, "Mh", "Mref", "h"], [[*row, *shape(row[0])] for row in rows]
     listed = table(["IMT", *names], rows)
     title = "Coefficients ± their standard errors"

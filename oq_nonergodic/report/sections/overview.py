@@ -1,12 +1,10 @@
 """The top and the foot of the page: key figures, points to check, provenance and signatures."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.report.markup import Html, facts, tag
-from oq_nonergodic.report.sections.coefficients import ergodic_sigma
 from oq_nonergodic.report.sections.residuals import trends
 from oq_nonergodic.report.sections.validation import rmse_change
 from oq_nonergodic.report.subject import Subject
@@ -14,6 +12,12 @@ from oq_nonergodic.report.subject import Subject
 _SOUND_COVERAGE = (0.92, 0.98)
 _NOTABLE_SHARE = 0.2
 _FEW_EVENTS = 20
+_CASES = {
+    "event": "new earthquakes at mostly known stations",
+    "event-and-station": "new earthquakes at unseen stations",
+    "magnitude": "M {cut:g} and up, from smaller ones",
+}
+_PEERS = {"suite": "published suite", "stationary": "ergodic fit"}
 
 
 def overview(subject: Subject) -> Iterator[Html]:
@@ -52,6 +56,8 @@ def points_to_check(subject: Subject) -> Iterator[str]:
         yield from trends(subject.fitted, imt) if imt in subject.fitted.imts else ()
     if not subject.model.validation:
         yield "No validation scores are stored, so nothing here shows how well the model predicts."
+    elif lacking := [by for by in list(_CASES)[1:] if by not in subject.model.validation]:
+        yield f"Hazard needs unseen sites and large earthquakes: validate --by {lacking[0]} too."
     for label, scores in subject.model.validation.items():
         failing: dict[str, list[str]] = {}
         for imt, row in scores["imts"].items():
@@ -73,12 +79,16 @@ def _faults(scores: dict[str, Any]) -> Iterator[str]:
 
 def _key_figures(subject: Subject) -> Iterator[tuple[int | str, str]]:
     summary, imt = subject.summary, subject.imts[0]
+    yield from _errors(subject.model.validation, imt)
     yield from ((summary[key], key) for key in ("records", "events", "stations") if key in summary)
     yield len(summary["imts"]), "IMTs" if len(summary["imts"]) > 1 else "IMT"
-    if isinstance(subject.model, GroundMotionModel) and imt in subject.model.imts:
-        sigma = math.hypot(summary["imts"][imt]["tau"], summary["imts"][imt]["phi"])
-        yield f"{sigma:.3f}", f"aleatory σ of ln {imt} (ergodic: {ergodic_sigma(subject, imt):.3f})"
-    for label, scores in list(subject.model.validation.items())[:1]:
-        if imt in scores["imts"]:
-            change = f"{rmse_change(scores['imts'][imt]):+.0%}".replace("-", "−")
-            yield change, f"RMSE against ergodic, held out by {label}"
+
+
+def _errors(validation: dict[str, Any], imt: str) -> Iterator[tuple[str, str]]:
+    """Those that matter to hazard, or else the first that is stored."""
+    for label in [label for label in _CASES if label in validation] or list(validation)[:1]:
+        if row := validation[label]["imts"].get(imt):
+            case = _CASES.get(label, "held out by {label}").format(label=label, **validation[label])
+            peer = "suite" if row.get("suite") else "stationary"
+            beside = f"{_PEERS[peer]}: {row[peer]['rmse_ln']:.2f}"
+            yield f"{row['rmse_ln']:.2f}", f"RMSE of ln {imt}, {case} ({beside})"

@@ -10,7 +10,7 @@ from oq_nonergodic.report.subject import Subject
 
 _MOST_UNFOLDED = 10
 _HEADER = [
-    *("IMT", "Records", "RMSE", "ergodic", "Change", "Bias"),
+    *("IMT", "Records", "RMSE", "ergodic", "Change", "suite, no fit", "Bias"),
     *("Log-likelihood", "ergodic", "95% coverage", "ergodic"),
 ]
 
@@ -21,7 +21,10 @@ def validation(subject: Subject) -> Iterator[Html]:
         yield tag("p", "The file holds no validation scores. To add them, with the fit's options:")
         yield tag("p", tag("code", command))
     for label, scores in subject.model.validation.items():
-        yield tag("h3", f"{scores['folds']} folds, held out by {label}")
+        if "cut" in scores:
+            yield tag("h3", f"Fitted under M {scores['cut']:g}, and scored from it up")
+        else:
+            yield tag("h3", f"{scores['folds']} folds, held out by {label}")
         if len(scores["imts"]) > 2:
             yield _against_period(scores["imts"])
         listed = table(_HEADER, (_row(imt, row) for imt, row in scores["imts"].items()))
@@ -34,10 +37,12 @@ def rmse_change(scores: dict[str, Any]) -> float:
 
 
 def _row(imt: str, scores: dict[str, Any]) -> list[Any]:
-    both = scores, scores["stationary"]
+    both, suite = (scores, scores["stationary"]), scores.get("suite")
     return [
         *(imt, scores["records"], *(f"{each['rmse_ln']:.3f}" for each in both)),
-        *(f"{rmse_change(scores):+.1%}", f"{scores['bias_ln']:+.3f}"),
+        f"{rmse_change(scores):+.1%}",
+        f"{suite['rmse_ln']:.3f}" if suite else None,
+        f"{scores['bias_ln']:+.3f}",
         *(f"{each['log_likelihood']:,.1f}" for each in both),
         *(f"{each['coverage_95']:.1%}" for each in both),
     ]
