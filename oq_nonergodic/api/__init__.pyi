@@ -18,6 +18,7 @@ from oq_nonergodic.api.prediction import predict as predict
 from oq_nonergodic.api.report import write_report as write_report
 from oq_nonergodic.api.simulation import simulate as simulate
 from oq_nonergodic.api.site_terms import krige_site_terms as krige_site_terms
+from oq_nonergodic.api.studying import study as study
 from oq_nonergodic.api.terms import model_terms as model_terms
 from oq_nonergodic.api.updating import update as update
 from oq_nonergodic.api.validation import cross_validate as cross_validate

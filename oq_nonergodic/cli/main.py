@@ -20,6 +20,7 @@ COMMANDS = {
     "check": "show what a flatfile holds, and what would be left out",
     "fit": "calibrate a model from a flatfile",
     "update": "add records to a GP model",
+    "study": "what a model changes in a classical job's hazard, how surely, and why",
     "predict": "medians and deviations for a table of scenarios",
     "explain": "split each median into its ergodic, source, path and site parts",
     "validate": "cross-validate a kind of model",

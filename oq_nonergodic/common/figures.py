@@ -76,9 +76,11 @@ class PeriodAxis:
         marker, size = ("_", 10) if style else ("o", 4)
         self._axes.plot(self._x[alone], y[alone], marker, color=colour, ms=size, mew=1.3)
         if sd is not None:
-            self._band(y - np.array(sd, float), y + np.array(sd, float), alone, colour)
+            self.band(y - np.array(sd, float), y + np.array(sd, float), colour)
 
-    def _band(self, low: Array, high: Array, alone: Array, colour: str) -> None:
+    def band(self, low: Values, high: Values, colour: str) -> None:
+        alone = ~self._spectral if self._spectral.sum() > 1 else np.ones(len(self._x), bool)
+        low, high = np.array(low, float), np.array(high, float)
         x, style = self._x, {"color": colour, "alpha": 0.2}
         self._axes.fill_between(x[~alone], low[~alone], high[~alone], lw=0, **style)  # type: ignore[arg-type]
         self._axes.vlines(x[alone], low[alone], high[alone], lw=6, colors=colour, alpha=0.2)

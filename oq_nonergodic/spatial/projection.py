@@ -31,6 +31,11 @@ class Projection:
             notice(f"The projection distorts distances by up to {distortion:.0%}: {advice}.")
         return projection
 
+    @classmethod
+    def centred_on(cls, lon: Array, lat: Array) -> "Projection":
+        """For maps and neighbourhoods, where distortion does no harm."""
+        return cls(_centred_on(lon, lat))
+
     @property
     def wkt(self) -> str:
         return str(_transformer(self.crs)[0].target_crs.to_wkt())

@@ -1,9 +1,10 @@
-"""The top and the foot of the page: key figures, points to check, provenance and signatures."""
+"""The top and the foot of the page: key figures, points to check and provenance."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from oq_nonergodic.models.ground_motion import GroundMotionModel
+from oq_nonergodic.report.document import warning
 from oq_nonergodic.report.markup import Html, facts, tag
 from oq_nonergodic.report.sections.residuals import trends
 from oq_nonergodic.report.sections.validation import rmse_change
@@ -23,10 +24,8 @@ _PEERS = {"suite": "published suite", "stationary": "ergodic fit"}
 def overview(subject: Subject) -> Iterator[Html]:
     cards = (tag("div", tag("b", value), label) for value, label in _key_figures(subject))
     yield tag("div", *cards, class_="cards")
-    points = list(points_to_check(subject)) if isinstance(subject.model, GroundMotionModel) else []
-    if points:
-        listed = tag("ul", *(tag("li", point) for point in points))
-        yield tag("div", tag("b", "Points to check"), listed, class_="warning")
+    if isinstance(subject.model, GroundMotionModel):
+        yield warning(list(points_to_check(subject)))
 
 
 def provenance(subject: Subject) -> Iterator[Html]:
@@ -34,11 +33,6 @@ def provenance(subject: Subject) -> Iterator[Html]:
     for command, entry in subject.model.provenance.items():
         yield tag("h3", command)
         yield facts(entry if isinstance(entry, dict) else {command: entry})
-
-
-def signatures(_: Subject) -> Iterator[Html]:
-    lines = (tag("div", label) for label in ("Prepared by", "Reviewed by", "Date"))
-    yield tag("div", *lines, class_="signatures")
 
 
 def points_to_check(subject: Subject) -> Iterator[str]:

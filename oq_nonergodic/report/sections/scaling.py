@@ -17,7 +17,14 @@ from oq_nonergodic.models.forms.published import published_form
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.report.markup import Html, tag
-from oq_nonergodic.report.plotting import COLOURS, PeriodAxis, legend_below, log_scale, panels, shown
+from oq_nonergodic.report.plotting import (
+    COLOURS,
+    PeriodAxis,
+    legend_below,
+    log_scale,
+    panels,
+    shown,
+)
 from oq_nonergodic.report.subject import Subject
 
 _POINTS = 24
@@ -169,9 +176,7 @@ def _deviations(profile: Profile, imts: list[str]) -> Html:
                 log_scale(panel, "x")
     axes[0].set(ylabel="ln units", ylim=(0, None))
     legend_below(figure, axes[0])
-    return shown(
-        figure, f"Deviations on the same line: at {middle['rjb']:g} km, and then for M 7."
-    )
+    return shown(figure, f"Deviations on the same line: at {middle['rjb']:g} km, and then for M 7.")
 
 
 def _spectra(profile: Profile) -> Html:

@@ -1,0 +1,1 @@
+"""What a hazard study writes: its tables, maps and page."""
