@@ -78,7 +78,7 @@ class Validation:
         )
 
     def to_frame(self) -> "DataFrame":
-        """The scores by IMT; `stationary.*` are the ergodic fit's, `suite.*` the unfitted suite's."""
+        """The scores by IMT; `stationary.*` are the ergodic fit's, and `suite.*` the suite's."""
         return self.summary().to_frame()
 
     def predictions(self) -> "DataFrame":

@@ -152,7 +152,7 @@ class Study:
     def plot(
         self, ax: "Axes | None" = None, site: int = 0, return_period: int | None = None
     ) -> "Axes":
-        """A site's uniform hazard spectrum with its bands, by default at the first return period."""
+        """A site's uniform hazard spectrum and bands, by default at the first return period."""
         years = return_period or self.return_periods[0]
         if years not in self.return_periods:
             raise InputError(f"The study's return periods are {self.return_periods}: choose one.")
@@ -187,9 +187,10 @@ class Study:
         for years, rate in zip(self.return_periods, rates, strict=True):
             ax.axhline(rate, color="black", lw=0.5, ls=":")
             ax.text(levels[0] * 1.05, rate * 1.1, f"{years:,} years", fontsize="x-small")
-        ax.set(xlim=levels[[0, -1]], yscale="log", ylim=(rates.min() / 50, rates.max() * 50))
+        ax.set(xlim=levels[[0, -1]], ylim=(rates.min() / 50, rates.max() * 50))
         ax.set(xlabel=f"{self.imts[m]} ({units(self.imts[m])})", ylabel="Annual rate of exceedance")
         log_scale(ax, "x")
+        log_scale(ax, "y")
         return self._with_legend(ax)
 
     def _with_legend(self, ax: "Axes") -> "Axes":

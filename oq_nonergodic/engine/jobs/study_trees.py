@@ -51,7 +51,7 @@ def regions_of(
             )
         if taken := regions.keys() & matches:
             raise InputError(
-                f"'{min(taken)}' would be taken over twice: give each model its own type with --trt."
+                f"'{min(taken)}' is taken over twice: give each model its own type with --trt."
             )
         regions |= dict.fromkeys(matches, min(number, len(gsims) - 1))
     for group in groups:
