@@ -9,6 +9,7 @@ import pytest
 
 from oq_nonergodic.cli.main import main
 from oq_nonergodic.flatfile.read import read_flatfile
+from tests import jobs
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -28,6 +29,13 @@ def caramenti(data):
 @pytest.fixture(scope="session")
 def italy(data):
     return read_flatfile(data / "italy" / "flatfile.csv")
+
+
+@pytest.fixture(scope="session")
+def run_job(tmp_path_factory):
+    """`run_job(jobs.write_job(...), **overrides)`, with a scratch data folder and database."""
+    jobs.start_engine(tmp_path_factory.getbasetemp() / "oqdata")
+    return jobs.run_job
 
 
 @dataclass

@@ -13,6 +13,7 @@ FRACTILES = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
 CURVES = ("ergodic", "mean", *FRACTILES)
 DEFAULT_DRAWS = 1000
 MOST_DRAWS = 10_000
+_SAMPLES_PER_MODEL = 2**30
 RETURN_PERIODS = (475, 2475)
 # As many as one of the engine's branch sets holds.
 MOST_AS_BRANCHES = 183
@@ -36,10 +37,10 @@ class DrawOptions:
         if not _whole(self.seed) or not 0 <= self.seed <= 100_000:
             raise InputError(f"--seed is {self.seed!r}: give a whole number from 0 to 100,000.")
 
-    @property
-    def samples(self) -> range:
-        """The numbers that `predict` and the GSIMs take as `sample`."""
-        return range(self.seed * self.count, (self.seed + 1) * self.count)
+    def samples(self, model: int) -> range:
+        """The numbers that `predict` takes as `sample`. No two models of a study share any."""
+        first = self.seed * self.count + model * _SAMPLES_PER_MODEL
+        return range(first, first + self.count)
 
     @property
     def stratified(self) -> bool:

@@ -153,7 +153,8 @@ def _ask_models(
         if len(own := np.flatnonzero(model_of_row == index)):
             part = scenarios.take(own)
             terms[:, own] = part_medians(model, part, plan.imt)[1:]
-            shifts[own] = drawn_shifts(model, part, plan.imt, plan.draws.samples, site_term[own])
+            samples = plan.draws.samples(models.index(model))
+            shifts[own] = drawn_shifts(model, part, plan.imt, samples, site_term[own])
     by_site = zip(np.hsplit(terms, ends[:-1]), np.vsplit(shifts, ends[:-1]), strict=True)
     return [(own_terms[:, :-1], own_shifts) for own_terms, own_shifts in by_site]
 

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 import oq_nonergodic
 from oq_nonergodic import api
 from oq_nonergodic.models.ground_motion import GroundMotionModel
-from tests import synthetic
+from tests import jobs, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
 PUBLIC = {name: getattr(oq_nonergodic, name) for name in oq_nonergodic.__all__}
@@ -25,11 +25,12 @@ def records():
 
 
 @pytest.mark.parametrize("name", DOCUMENTED)
-def test_its_example_runs(name, records, tmp_path):
+def test_its_example_runs(name, records, tmp_path, run_job):
     example = doctest.DocTestParser().get_doctest(DOCUMENTED[name].__doc__, {}, name, None, 0)
     failures = []
     with chdir(tmp_path):
         synthetic.write_flatfile(records, "flatfile.csv")
+        jobs.write_job("classical", "BooreEtAl2014", sites=[(13.1, 42.6, 500.0)])
         doctest.DocTestRunner(False, False, doctest.ELLIPSIS).run(example, out=failures.append)
     pyplot.close("all")
     assert not failures, failures[0]

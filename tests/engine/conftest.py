@@ -6,14 +6,7 @@ import pytest
 
 from oq_nonergodic import api
 from oq_nonergodic.store.model_file import save
-from tests import jobs, synthetic
-
-
-@pytest.fixture(scope="session")
-def run_job(tmp_path_factory):
-    """`run_job(jobs.write_job(...), **overrides)`, with a scratch data folder and database."""
-    jobs.start_engine(tmp_path_factory.getbasetemp() / "oqdata")
-    return jobs.run_job
+from tests import synthetic
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 import pytest
 
+from oq_nonergodic import study
 from tests import jobs
 
 SOURCES = [jobs.area_source(), jobs.area_source(13.6, name="east"), jobs.fault_source()]
@@ -44,20 +45,25 @@ def wait_for(port, pool):
     assert pool.poll() is None, "the worker pool did not start"
 
 
-@pytest.mark.parametrize(("mode", "output"), [("classical", "curves"), ("event_based", "fields")])
-def test_zmq_workers_give_the_results_of_one_process(run_job, cluster, monkeypatch, mode, output):
+def use_workers(port, monkeypatch):
     from openquake.baselib import config, parallel
 
+    monkeypatch.setenv("OQ_DISTRIBUTE", "zmq")
+    monkeypatch.setitem(config.zworkers, "ctrl_port", str(port))
+    monkeypatch.setitem(config.zworkers, "host_cores", "127.0.0.1 2")
+    monkeypatch.setattr(parallel, "host_cores", ["127.0.0.1 2"])
+    monkeypatch.setattr(parallel.Starmap, "distribute", "zmq", raising=False)
+
+
+@pytest.mark.parametrize(("mode", "output"), [("classical", "curves"), ("event_based", "fields")])
+def test_zmq_workers_give_the_results_of_one_process(run_job, cluster, monkeypatch, mode, output):
     folder, port = cluster
     gsims = [
         jobs.gsim_text("NonErgodicGP", model_file="models/gp.hdf5", sample=k) for k in (None, 4)
     ]
     job = jobs.write_job(folder, gsims, mode, sources=SOURCES, concurrent_tasks=4)
     alone = run_job(job, individual_rlzs=True)
-    monkeypatch.setenv("OQ_DISTRIBUTE", "zmq")
-    monkeypatch.setitem(config.zworkers, "ctrl_port", str(port))
-    monkeypatch.setattr(parallel, "host_cores", ["127.0.0.1 2"])
-    monkeypatch.setattr(parallel.Starmap, "distribute", "zmq", raising=False)
+    use_workers(port, monkeypatch)
 
     spread = run_job(job, individual_rlzs=True)
 
@@ -66,3 +72,21 @@ def test_zmq_workers_give_the_results_of_one_process(run_job, cluster, monkeypat
     assert "classical" in sent or "event_based" in sent
     np.testing.assert_allclose(getattr(spread, output)(), getattr(alone, output)(), rtol=1e-5)
     assert getattr(alone, output)().max() > 0
+
+
+@pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
+def test_a_study_on_zmq_workers_is_that_of_one_process(run_job, cluster, monkeypatch):
+    from openquake.commonlib import datastore
+
+    folder, port = cluster
+    sites = [(12.8 + 0.05 * i, 42.5, 500.0) for i in range(18)]
+    job = jobs.write_job(folder / "study", "BooreEtAl2014", sites=sites, sources=SOURCES)
+    alone = study(job, folder / "models" / "gp.hdf5", draws=20)
+    use_workers(port, monkeypatch)
+
+    spread = study(job, folder / "models" / "gp.hdf5", draws=20)
+
+    with datastore.read(spread.about["calculation"]) as store:
+        assert list(store["task_info"]["taskname"]).count(b"study_sites") == 2
+    np.testing.assert_allclose(spread.motions, alone.motions, rtol=1e-4)
+    assert alone.motions.min() > 0
