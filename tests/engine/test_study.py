@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from dataclasses import replace
 
@@ -74,8 +75,9 @@ def stock(result):
         return store["hmaps-stats"][:].transpose(0, 2, 1, 3)
 
 
-def draws_of(model, count=DRAWS):
-    return [jobs.gsim_text("NonErgodicGP", model_file=model, sample=k) for k in range(count)]
+def gsim_of(model, tmp_path, name="NonErgodicGP", **arguments):
+    """For a job in a folder of `tmp_path`."""
+    return jobs.gsim_text(name, model_file=os.path.relpath(model, tmp_path / "job"), **arguments)
 
 
 @pytest.mark.parametrize("sources", [AREAS, FAULTS], ids=["areas", "faults"])
@@ -85,7 +87,8 @@ def test_fractiles_are_those_of_the_same_draws_as_branches(
     own = with_source_tree(
         write(tmp_path / "own", ["BooreEtAl2014", "AkkarEtAlRjb2014"], sites, sources)
     )
-    branches = with_source_tree(write(tmp_path / "branches", draws_of(model), sites, sources))
+    draws = [gsim_of(model, tmp_path, sample=k) for k in range(DRAWS)]
+    branches = with_source_tree(write(tmp_path / "branches", draws, sites, sources))
 
     found = ne.study(own, model, draws=DRAWS)
 
@@ -99,7 +102,7 @@ def test_fractiles_are_those_of_the_same_draws_as_branches(
 @pytest.mark.parametrize("kind", ["gp", "mixed"])
 def test_untruncated_the_mean_is_that_of_one_branch(run_job, fitted, sites, kind, tmp_path):
     name = {"gp": "NonErgodicGP", "mixed": "NonErgodicMixedEffects"}[kind]
-    one, sources = jobs.gsim_text(name, model_file=fitted(kind)), [*AREAS, FAULTS[0]]
+    one, sources = gsim_of(fitted(kind), tmp_path, name), [*AREAS, FAULTS[0]]
     own, branch = (
         write(tmp_path / str(number), [gsim], sites, sources, truncation_level=99)
         for number, gsim in enumerate(("BooreEtAl2014", one))
@@ -133,7 +136,7 @@ def test_the_causes_add_up_and_match_jobs_without_them(default, run_job, model, 
     _, found = default
     whole = np.log(found.motion("mean") / found.motion("ergodic"))
     np.testing.assert_allclose(found.changes.sum(axis=2), whole, atol=1e-6)
-    for site, (lon, lat, vs30) in enumerate(sites):
+    for lon, lat, vs30 in sites:
         row = {"mag": 6, "rjb": 10, "vs30": vs30, "event_lon": lon, "event_lat": lat}
         parts = ne.explain(model, row | {"station_lon": lon, "station_lat": lat}, "PGA").to_frame()
         [at] = np.flatnonzero(np.isclose(found.sites.lon, lon))
@@ -183,8 +186,7 @@ def test_other_types_keep_their_gsims_and_each_model_takes_its_own(
     ne.save(replace(ne.load(fitted("gp", seed=1)), tectonic="slab"), slab)
     ergodic = {jobs.REGION: ["BooreEtAl2014"], SLAB: ["ZhaoEtAl2006SSlab", "AkkarEtAlRjb2014"]}
     ours = {
-        region: [jobs.gsim_text("NonErgodicGP", model_file=file)]
-        for region, file in ((jobs.REGION, model), (SLAB, slab))
+        region: [gsim_of(file, tmp_path)] for region, file in ((jobs.REGION, model), (SLAB, slab))
     }
 
     def job(name, gsims):
@@ -213,7 +215,7 @@ def test_other_types_keep_their_gsims_and_each_model_takes_its_own(
     ids=lambda settings: next(iter(settings)),
 )
 def test_the_jobs_settings_hold(run_job, model, sites, settings, tmp_path):
-    ours = [jobs.gsim_text("NonErgodicGP", model_file=model)]
+    ours = [gsim_of(model, tmp_path)]
     own, branch = (
         with_source_tree(
             write(tmp_path / name, gsims, sites, AREAS, truncation_level=99, **settings)
