@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -121,8 +122,7 @@ class Study:
         Only the site term is taken to be learnt, from records that scatter by the aleatory σ.
         """
         variance, covariance = np.moveaxis(self.site_terms, -1, 0)
-        scatter = np.array([self._aleatory_variance(imt) for imt in self.imts])
-        learnt = covariance**2 * count / (variance * count + scatter)
+        learnt = covariance**2 * count / (variance * count + self._scatter)
         half_width = np.log(self.motion("q84") / self.motion("q16")) / 2
         return np.asarray(np.exp(2 * np.sqrt(np.maximum(half_width**2 - learnt[..., None], 0))))
 
@@ -204,10 +204,10 @@ class Study:
             raise InputError(f"There is no site {site!r}: they go from 0 to {len(self.sites) - 1}.")
         return site
 
-    def _aleatory_variance(self, imt: str) -> float:
-        """The largest of the models', over their own records."""
-        found = (model.predict(model.dataset.scenarios(), imt, sample=0) for model in self.models)
-        return max(float(np.mean(one.tau**2 + one.phi**2)) for one in found)
+    @cached_property
+    def _scatter(self) -> Array:
+        """The largest of the models' aleatory variances, by IMT."""
+        return np.max([[m.aleatory_sigma(imt) ** 2 for imt in self.imts] for m in self.models], 0)
 
 
 def units(imt: str) -> str:

@@ -140,6 +140,19 @@ class GroundMotionModel(Model):
         """With each source where this model takes its terms."""
         return scenarios.at_rupture_centres() if self.terms_at_rupture_centre else scenarios
 
+    def usual_depth(self) -> dict[str, float]:
+        """The column that a made-up scenario needs for a model of subduction earthquakes."""
+        depths = self.dataset.events.depth
+        if self.tectonic == CRUSTAL or depths is None or np.isnan(depths).all():
+            return {}
+        return {"event_depth": float(np.nanmedian(depths).round())}
+
+    def aleatory_sigma(self, imt: str) -> float:
+        """Of `info`'s τ and φ together."""
+        weights = imt_names.interpolation_weights(imt, self.imts)
+        rows = ((self._imt_summary(fitted), weight) for fitted, weight in weights.items())
+        return float(sum(weight * np.hypot(row["tau"], row["phi"]) for row, weight in rows))
+
     def terms(self, imt: str, lon: Array, lat: Array) -> dict[str, Term]:
         """Each term that varies with one place (the source's or the site's), at a fitted IMT."""
         raise NotImplementedError

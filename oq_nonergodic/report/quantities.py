@@ -90,16 +90,17 @@ def support_rasters(
 
 
 def notice_unsupported(model: GroundMotionModel, scenario: MapScenario) -> None:
-    anywhere = np.zeros(1)
-    exceeded = model.ranges.exceeded(_placed(scenario, anywhere, anywhere), skip={"region"})
+    anywhere = _placed(model, scenario, np.zeros(1), np.zeros(1))
+    exceeded = model.ranges.exceeded(anywhere, skip={"region"})
     if exceeded:
         notice(f"The scenario is outside the model's data ({'; '.join(exceeded.values())}).")
 
 
-def _placed(scenario: MapScenario, lon: Array, lat: Array) -> Scenarios:
+def _placed(model: GroundMotionModel, scenario: MapScenario, lon: Array, lat: Array) -> Scenarios:
     """The event and the site both at each place, as in section 5.3 of Caramenti et al."""
     places = {"event_lon": lon, "event_lat": lat, "station_lon": lon, "station_lat": lat}
-    return Scenarios.of({key: np.full(len(lon), v) for key, v in vars(scenario).items()} | places)
+    same = vars(scenario) | model.usual_depth()
+    return Scenarios.of({key: np.full(len(lon), value) for key, value in same.items()} | places)
 
 
 def _own(
@@ -146,13 +147,14 @@ def _with_sd(name: str, term: Term, support: str) -> dict[str, Layer]:
 def _scenario_layers(
     model: GroundMotionModel, imt: str, lon: Array, lat: Array, scenario: MapScenario
 ) -> dict[str, Layer]:
-    scenarios = _placed(scenario, lon, lat)
+    scenarios = _placed(model, scenario, lon, lat)
     # Not `predict`: a backbone cancels out of these three, so they need no engine.
     predicted = model._predict(scenarios, (imt,), None, True)
     ergodic = model.stationary_fitted(scenarios, imt)
 
     def layer(title: str, role: str, values: Array, sd: str = "") -> Layer:
-        return Layer(f"{title} ({scenario})", "ln", role, values[0], EVENT_SUPPORT, sd=sd)
+        depth = "".join(f", {km:g} km deep" for km in model.usual_depth().values())
+        return Layer(f"{title} ({scenario}{depth})", "ln", role, values[0], EVENT_SUPPORT, sd=sd)
 
     return {
         "scenario_adjustment": layer(

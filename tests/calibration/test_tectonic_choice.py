@@ -72,3 +72,14 @@ def test_records_of_one_other_type_make_a_model_of_that_type():
 def test_a_choice_that_cannot_be_met_is_refused(arguments, message):
     with pytest.raises(ne.InputError, match=message):
         ne.fit_gp(mixed_types()[0], **arguments)
+
+
+def test_a_slab_model_goes_through_every_later_step(tmp_path):
+    records, deep = mixed_types()
+    ne.save(ne.fit_gp(records.take(deep), workers=1), tmp_path / "slab.hdf5")
+    model = ne.load(tmp_path / "slab.hdf5")
+    assert "112 km deep" in model.maps.rasters["scenario_sigma"].title
+    ne.write_report(model, tmp_path / "report.html")
+    assert "The source is 112 km deep" in (tmp_path / "report.html").read_text("utf-8")
+    parts = ne.explain(model, SCENARIO | {"event_depth": 100.0}).to_frame()
+    assert np.isfinite(parts.ergodic).all()

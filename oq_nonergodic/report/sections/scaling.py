@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.common.mechanisms import MECHANISMS
-from oq_nonergodic.common.tectonics import CRUSTAL, INTERFACE
-from oq_nonergodic.models.forms.corrected import USUAL_DEPTH_KM
+from oq_nonergodic.common.tectonics import INTERFACE
 from oq_nonergodic.models.forms.published import published_form
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.scenarios import Scenarios
@@ -60,8 +59,7 @@ class Profile:
         site_lon, site_lat = projection.to_degrees(sites_km)
         places = {"event_lon": lon, "event_lat": lat, "station_lon": site_lon}
         scenarios = given | places | {"station_lat": site_lat, "mechanism": self.mechanism}
-        if self.model.tectonic != CRUSTAL:
-            scenarios["event_depth"] = USUAL_DEPTH_KM[self.model.tectonic]
+        scenarios |= self.model.usual_depth()
         predicted = self.model.predict(scenarios, imt)
         ergodic = self.model.stationary_median(scenarios, imt)
         suite, rows = published_form(self.model.tectonic), Scenarios.of(scenarios)
@@ -72,8 +70,9 @@ class Profile:
 
     def __str__(self) -> str:
         events, event = self.model.dataset.events, self.event
+        depth = "".join(f"{km:g} km deep, " for km in self.model.usual_depth().values())
         return (
-            f"The source is at the best-recorded event, {events.id[event]} (lon "
+            f"The source is {depth}at the best-recorded event, {events.id[event]} (lon "
             f"{events.lon[event]:.2f}, lat {events.lat[event]:.2f}, mechanism {self.mechanism}), "
             f"and the sites lie at azimuth {np.degrees(np.arctan2(*self.heading)) % 360:.0f}°."
         )
