@@ -22,10 +22,10 @@ from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.models.zones import Zones
 from oq_nonergodic.report.spectra import BoxplotPanel, plot_boxplots
 from oq_nonergodic.simulation.components import Shaking
-from oq_nonergodic.simulation.conditioning import Conditioned, Observations
+from oq_nonergodic.simulation.conditioning import ConditionedField, StationResiduals
 from oq_nonergodic.simulation.functional.fields import FunctionalFields
 from oq_nonergodic.simulation.functional.layout import StationLinks
-from oq_nonergodic.simulation.functional.posterior import Posterior
+from oq_nonergodic.simulation.functional.posterior import TermPosterior
 from oq_nonergodic.simulation.functional.terms import summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Places
 from tests import spectra
@@ -54,7 +54,9 @@ def draws_of(model, residual, places, tau, phi, count):
     """Of ln motion less the GSIM's median: IMTs × rows × draws."""
     fields, shaking = FunctionalFields(model, residual), Shaking(model.imts, places, phi)
     components = [*fields.within_event(shaking), fields.between_event(shaking, tau)]
-    drawn = Conditioned(components, Observations.none()).fields(np.random.default_rng(0), count)
+    drawn = ConditionedField(components, StationResiduals.none()).fields(
+        np.random.default_rng(0), count
+    )
     return drawn.mean[:, :, None] + drawn.deviations
 
 
@@ -119,7 +121,7 @@ def _plot(path, model, recorded, observed, draws, deeper):
 def at_stations(model):
     stations, everything = model.systematic.stations, np.eye(len(model.imts))
     layout = StationLinks.of(
-        Posterior(model.systematic, model.aleatory.covariance), stations.lon, stations.lat
+        TermPosterior(model.systematic, model.aleatory.covariance), stations.lon, stations.lat
     )
     term = systematic_term(layout, everything, np.arange(len(stations)))
     field = summed(Places.of(stations.lon, stations.lat), term)

@@ -42,7 +42,7 @@ def write_logic_tree(
     >>> from oq_nonergodic import write_logic_tree
     >>> write_logic_tree("NonErgodicItaly", "tree.xml", draws=50)
     """
-    branches = logic_tree.Draws(draws, first, trt, site_term)
+    branches = logic_tree.DrawnBranches(draws, first, trt, site_term)
     if isinstance(model, str | os.PathLike):
         return logic_tree.write_logic_tree(os.fspath(model), branches, path)
     from oq_nonergodic.api.files import as_ground_motion_model, saved_for_a_job

@@ -26,7 +26,7 @@ TABLES = ("spectra", "curves", "changes")
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class StudySites:
     """In the engine's order. `name` is the job's `custom_site_id`."""
 
     # Up to this many, each gets its own part of the page. More get maps.
@@ -56,7 +56,7 @@ class Study:
     A motion is 0 where the hazard never reaches its return period, and NaN far past the levels.
     """
 
-    sites: Sites
+    sites: StudySites
     imts: tuple[str, ...]
     levels: Array
     return_periods: tuple[int, ...]
@@ -76,7 +76,7 @@ class Study:
     def of(
         cls,
         plans: Sequence[Plan],
-        sites: Sites,
+        sites: StudySites,
         hazards: Sequence[SiteHazard],
         times: tuple[tuple[int, ...], float],
         models: tuple[GroundMotionModel, ...],

@@ -49,7 +49,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Part:
+class MappedPart:
     """`draw(imt, lon, lat, scenario)` gives the layers; `digest` changes whenever they would."""
 
     imts: tuple[str, ...]
@@ -59,17 +59,17 @@ class Part:
     by_imt: bool = True
 
 
-def parts_of(model: Model) -> dict[str, Part]:
+def parts_of(model: Model) -> dict[str, MappedPart]:
     parts = {}
     if isinstance(model, GroundMotionModel):
         bare = replace(model, maps=None)
         current, layers = digest(model, _ADDED_LATER), 2 * _most_terms(model) + 3
-        parts["model"] = Part(model.imts, current, partial(_own, bare), layers)
+        parts["model"] = MappedPart(model.imts, current, partial(_own, bare), layers)
     if model.site_terms:
         terms, current = replace(model.site_terms), digest(model.site_terms)
-        parts["site_terms"] = Part(terms.imts, current, partial(_kriged, terms), 3)
+        parts["site_terms"] = MappedPart(terms.imts, current, partial(_kriged, terms), 3)
         if terms.vs30:
-            parts["vs30"] = Part(terms.imts, current, partial(_vs30, terms), 2, by_imt=False)
+            parts["vs30"] = MappedPart(terms.imts, current, partial(_vs30, terms), 2, by_imt=False)
     return parts
 
 

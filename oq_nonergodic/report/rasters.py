@@ -105,7 +105,7 @@ def with_maps(
     return replace(model, maps=_drawn(model, parts, blank, workers))
 
 
-def _coarse_cells(model: Model, parts: dict[str, quantities.Part]) -> int:
+def _coarse_cells(model: Model, parts: dict[str, quantities.MappedPart]) -> int:
     imts = len(_imts(parts))
     cells = min(_COARSE_CELLS, _COARSE_VALUES // _values_per_cell(parts, imts))
     if isinstance(model, MSGWRModel):
@@ -114,7 +114,7 @@ def _coarse_cells(model: Model, parts: dict[str, quantities.Part]) -> int:
     return cells
 
 
-def _imts(parts: dict[str, quantities.Part]) -> tuple[str, ...]:
+def _imts(parts: dict[str, quantities.MappedPart]) -> tuple[str, ...]:
     """Those of the first part, from which the others were made."""
     return next(iter(parts.values())).imts
 
@@ -133,7 +133,7 @@ def _data_km(model: Model, points: dict[str, Points]) -> Array:
     return np.concatenate([model.projection.to_km(p.lon, p.lat) for p in points.values()])
 
 
-def _values_per_cell(parts: dict[str, quantities.Part], imts: int) -> int:
+def _values_per_cell(parts: dict[str, quantities.MappedPart], imts: int) -> int:
     """At most; two rasters show the support."""
     return 2 * imts + sum(p.most_layers * (imts if p.by_imt else 1) for p in parts.values())
 
@@ -165,7 +165,9 @@ def _outline_km(model: Model, west: float, south: float, east: float, north: flo
     return outline.reshape(-1, 2)
 
 
-def _drawn(model: Model, parts: dict[str, quantities.Part], old: Maps, workers: int | None) -> Maps:
+def _drawn(
+    model: Model, parts: dict[str, quantities.MappedPart], old: Maps, workers: int | None
+) -> Maps:
     """Maps laid out like `old`, whose rasters are kept where their part has not changed."""
     points = model.points(old.imts)
     inside = old.grid.near(_data_km(model, points), old.margin_km)
@@ -186,7 +188,12 @@ def _drawn(model: Model, parts: dict[str, quantities.Part], old: Maps, workers: 
 
 
 def _part_rasters(
-    model: Model, name: str, part: quantities.Part, like: Maps, inside: Array, workers: int | None
+    model: Model,
+    name: str,
+    part: quantities.MappedPart,
+    like: Maps,
+    inside: Array,
+    workers: int | None,
 ) -> dict[str, Raster]:
     lon, lat = model.projection.to_degrees(like.grid.centres_km()[inside])
     band_imts = like.imts if part.by_imt else part.imts[:1]
@@ -215,7 +222,7 @@ def _part_rasters(
 
 
 def _draw_in_pieces(
-    part: quantities.Part, lon: Array, lat: Array, scenario: MapScenario, imt: str
+    part: quantities.MappedPart, lon: Array, lat: Array, scenario: MapScenario, imt: str
 ) -> dict[str, quantities.Layer]:
     values: dict[str, Array] = {}
     for start in range(0, len(lon), _CELLS_AT_ONCE):

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.functional.axis import PeriodAxis
+from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.models.functional.depth import Boxplot
 from oq_nonergodic.report.plotting import legend_below, save_png
 
@@ -33,7 +33,7 @@ def plot_boxplots(
     rows = math.ceil(len(panels) / _COLUMNS)
     figure = Figure(figsize=(4.0 * _COLUMNS, 3.0 * rows + 0.6), layout="constrained")
     grid = figure.subplots(rows, _COLUMNS, sharex=True, sharey=True, squeeze=False)
-    periods = np.exp(PeriodAxis(tuple(imts)).knots)
+    periods = np.exp(PeriodBasis(tuple(imts)).knots)
     for axes, panel in zip(grid.flat, panels, strict=False):
         draw_boxplot(axes, periods, panel.boxplot)
         axes.plot(periods, panel.observed, color=_OBSERVED, linewidth=2, label="Observed")

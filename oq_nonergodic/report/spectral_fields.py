@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models.functional.axis import PeriodAxis
+from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.report.plotting import legend_below, save_png
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def plot_maps(
 def plot_spectra(fields: SpectralFields, towns: Towns, title: str, path: str) -> None:
     """Every field's spectrum at the site nearest each town. PGA is at the left edge."""
     figure = Figure(figsize=(3.8 * len(towns), 4.2), layout="constrained")
-    periods = np.exp(PeriodAxis(fields.imts).knots)
+    periods = np.exp(PeriodBasis(fields.imts).knots)
     panels = figure.subplots(1, len(towns), sharey=True, squeeze=False)[0]
     for axes, (name, (lon, lat)) in zip(panels, towns.items(), strict=True):
         site = np.argmin(np.hypot((fields.lon - lon) * np.cos(np.radians(lat)), fields.lat - lat))

@@ -20,7 +20,7 @@ _DRAWS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class StationResiduals:
     """Observation k is of IMT number `imt[k]` at row `row[k]`, with an independent error."""
 
     imt: Array
@@ -29,7 +29,7 @@ class Observations:
     error_sd: Array
 
     @classmethod
-    def none(cls) -> "Observations":
+    def none(cls) -> "StationResiduals":
         return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
 
     def __len__(self) -> int:
@@ -46,7 +46,7 @@ class Fields:
 
 
 @dataclass(frozen=True, eq=False)
-class Conditioned:
+class ConditionedField:
     """All components updated together. With no observations it is the prior.
 
     `site` labels each observation's site (default: its row). Where several observations of one
@@ -54,7 +54,7 @@ class Conditioned:
     """
 
     components: Sequence[Component]
-    observations: Observations
+    observations: StationResiduals
     site: Array | None = None
 
     def fields(self, rng: np.random.Generator, draws: int, rows: int | None = None) -> Fields:

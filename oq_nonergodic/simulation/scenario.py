@@ -13,7 +13,7 @@ from oq_nonergodic.common.progress import progress
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.simulation import epistemic
 from oq_nonergodic.simulation.components import Component, EventTerm, FieldModel, Shaking, streams
-from oq_nonergodic.simulation.conditioning import Conditioned, Observations
+from oq_nonergodic.simulation.conditioning import ConditionedField, StationResiduals
 from oq_nonergodic.simulation.epistemic import EpistemicPart
 from oq_nonergodic.simulation.results import LeftOut, ScenarioFields
 from oq_nonergodic.simulation.truncation import truncate
@@ -73,7 +73,7 @@ class Scenario:
     branches: Sequence[Branch]
     between_event: Array
     epicentre: tuple[float, float] | None = None
-    _latest: dict[Branch, tuple[Array, Conditioned]] = field(default_factory=dict)
+    _latest: dict[Branch, tuple[Array, ConditionedField]] = field(default_factory=dict)
 
     @property
     def sites(self) -> int:
@@ -154,7 +154,7 @@ class Scenario:
         order = np.lexsort([self.recordings.ln_motion[imt, station], place, imt])
         return imt[order], station[order]
 
-    def _conditioned(self, branch: Branch) -> tuple[Array, Conditioned]:
+    def _conditioned(self, branch: Branch) -> tuple[Array, ConditionedField]:
         """The latest is kept, since fields and scores both ask for it and one may be large."""
         if branch not in self._latest:
             self._latest.clear()
@@ -174,17 +174,17 @@ class Scenario:
             found += epistemic.components(part, self._places, observed_rows)
         return found
 
-    def _condition(self, branch: Branch) -> tuple[Array, Conditioned]:
+    def _condition(self, branch: Branch) -> tuple[Array, ConditionedField]:
         (imt, station), moments = self._observed, branch.moments()
         ln_median, components = moments.ln_median, self._components(branch.fields, moments)
         if not len(station):
-            return ln_median, Conditioned(components, Observations.none())
+            return ln_median, ConditionedField(components, StationResiduals.none())
         row = self.sites + station
         residual = self.recordings.ln_motion[imt, station] - ln_median[imt, row]
         self._check_units(imt, residual)
-        seen = Observations(imt, row, residual, self.recordings.error_sd[imt, station])
+        seen = StationResiduals(imt, row, residual, self.recordings.error_sd[imt, station])
         site = same_place_groups(on_sphere(self.lon[self.sites :], self.lat[self.sites :]))
-        conditioned = Conditioned(components, seen, site[station])
+        conditioned = ConditionedField(components, seen, site[station])
         if branch is self.branches[0]:
             self._notice_outliers(station, residual, *conditioned.leave_one_out())
         return ln_median, conditioned

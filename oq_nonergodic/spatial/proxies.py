@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Raster:
+class ProxyRaster:
     """`transform` takes (column, row) to the CRS's (x, y), as rasterio's first six terms do."""
 
     crs: str
@@ -58,7 +58,7 @@ class ValuedPolygons(Polygons):
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class ProxyPoints:
     """A table of places, such as a site model: the nearest one within `reach_km` counts."""
 
     lon: Array
@@ -82,9 +82,9 @@ class ProxyMap:
     """One of the three forms. `classes` names the indices, and is empty for a numeric proxy."""
 
     classes: tuple[str, ...] = ()
-    raster: Raster | None = None
+    raster: ProxyRaster | None = None
     polygons: ValuedPolygons | None = None
-    points: Points | None = None
+    points: ProxyPoints | None = None
 
     def at(self, lon: Array, lat: Array) -> Array:
         form = self.raster or self.polygons or self.points

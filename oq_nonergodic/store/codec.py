@@ -1,7 +1,7 @@
 """Frozen dataclasses as HDF5 groups, guided by their annotations.
 
-A field's name is its name in the file, unless its metadata has `stored_as`. A field
-that the file lacks takes its default, so adding one with a default does not. The annotations
+`names.py` declares what each field is called in the file. A field that the file lacks takes its
+default, so one with a default can be added within a format version. The annotations
 alone decide what is built: nothing in a file names a class.
 """
 
@@ -14,6 +14,8 @@ from urllib.parse import quote, unquote
 
 import h5py
 import numpy as np
+
+from oq_nonergodic.store.names import STORED_NAMES
 
 _SCALARS = (bool, int, float, str)
 _COMPRESS_FROM_BYTES = 2048
@@ -90,12 +92,13 @@ def _plain(value: Any) -> Any:
 @cache
 def _stored_fields(cls: type) -> dict[str, tuple[str, Any]]:
     """Each field's name in the file, and its annotation."""
+    declared = (word.partition("=") for word in STORED_NAMES.get(cls.__name__, "").split())
+    names = {field or stored: stored for stored, _, field in declared}
+    own = {f.name for f in fields(cls) if f.metadata.get("stored", True)}
+    if differing := own ^ names.keys():
+        raise NotImplementedError(f"Declare {cls.__name__}'s {min(differing)} in store/names.py.")
     hints = get_type_hints(cls)
-    return {
-        f.name: (f.metadata.get("stored_as", f.name), hints[f.name])
-        for f in fields(cls)
-        if f.metadata.get("stored", True)
-    }
+    return {field: (stored, hints[field]) for field, stored in names.items()}
 
 
 def _without_none(hint: Any) -> Any:

@@ -85,7 +85,7 @@ def _for_paths(model: Model, maps: Maps) -> dict[str, list[float]]:
     if not isinstance(model, GPModel):
         return {}
     places = dict.fromkeys(("event_lon", "event_lat", "station_lon", "station_lat"), 0.0)
-    above = Scenarios.of(asdict(maps.scenario) | places | {"rjb": [0.0]})
+    above = Scenarios.of(asdict(maps.scenario) | places | model.usual_depth() | {"rjb": [0.0]})
     return {"pseudo_depths_km": [model.form.distance(above, imt).item() for imt in maps.imts]}
 
 

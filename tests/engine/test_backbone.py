@@ -12,7 +12,7 @@ import pytest
 from oq_nonergodic import api
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.engine.gsims.backbone import EngineBackbone
-from oq_nonergodic.engine.gsims.parameters import Parameters
+from oq_nonergodic.engine.gsims.parameters import GSIMParameters
 from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store.model_file import save
@@ -96,14 +96,14 @@ def test_only_empty_cells_are_estimated_and_they_are_counted():
     given = scenarios(z1pt0=np.array(["120", "", "35.5", "80"]), vs30=760.0)
 
     with pytest.warns(Notice, match="needs z1pt0, which 1 of 4 rows lack"):
-        depths = Parameters(given, "A GSIM", set())["z1pt0"]
+        depths = GSIMParameters(given, "A GSIM", set())["z1pt0"]
 
     # Chiou and Youngs (2014) give 41 m on rock of 760 m/s.
     np.testing.assert_allclose(depths, [120, 41.3, 35.5, 80], atol=0.05)
 
 
 def test_a_rupture_s_geometry_is_estimated_as_published():
-    parameters = Parameters(scenarios(mag=6.0, rake=90.0, rjb=10.0), "A GSIM", set())
+    parameters = GSIMParameters(scenarios(mag=6.0, rake=90.0, rjb=10.0), "A GSIM", set())
 
     with pytest.warns(Notice):
         estimates = [parameters[name][0] for name in ("dip", "width", "hypo_depth", "ztor", "rrup")]

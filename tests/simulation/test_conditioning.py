@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oq_nonergodic.simulation.components import Coregionalised, EventTerm, Shaking
-from oq_nonergodic.simulation.conditioning import Conditioned, Observations
+from oq_nonergodic.simulation.conditioning import ConditionedField, StationResiduals
 from oq_nonergodic.simulation.coregional import CoregionalFields
 from oq_nonergodic.simulation.vecchia import Places
 from tests import fields
@@ -14,7 +14,7 @@ ROWS = 90
 
 @dataclass
 class Case:
-    conditioned: Conditioned
+    conditioned: ConditionedField
     covariance: np.ndarray
     cells: np.ndarray
 
@@ -28,9 +28,9 @@ def case():
     covariance = fields.dense_correlation(lon, lat) * np.outer(phi, phi)
     covariance += np.kron(fields.BETWEEN, np.ones((ROWS, ROWS))) * np.outer(tau, tau)
     imt, row = np.nonzero(rng.random((3, 20)) < 0.6)
-    seen = Observations(imt, row, rng.normal(0.3, 0.6, len(row)), 0.3 * (row % 2))
+    seen = StationResiduals(imt, row, rng.normal(0.3, 0.6, len(row)), 0.3 * (row % 2))
     within = Coregionalised(fields.correlation().structures, Places.of(lon, lat), phi)
-    conditioned = Conditioned([within, EventTerm(fields.BETWEEN, tau)], seen)
+    conditioned = ConditionedField([within, EventTerm(fields.BETWEEN, tau)], seen)
     return Case(conditioned, covariance, imt * ROWS + row)
 
 
@@ -69,9 +69,9 @@ def test_leaving_a_station_out_matches_solving_again_without_it(case):
 def test_two_stations_at_one_place_are_both_used(apart_degrees, nugget):
     places = Places.of([13.0, 13.0 + apart_degrees, 13.0, 13.02], [42.0] * 4)
     structures = fields.correlation().structures[: 3 if nugget else 2]
-    seen = Observations(np.zeros(2, int), np.arange(2), np.array([0.2, 0.8]), np.zeros(2))
+    seen = StationResiduals(np.zeros(2, int), np.arange(2), np.array([0.2, 0.8]), np.zeros(2))
     prior = [Coregionalised(structures, places, np.full((3, 4), 0.6))]
-    found = Conditioned(prior, seen, site=np.zeros(2, int)).fields(np.random.default_rng(0), 1)
+    found = ConditionedField(prior, seen, site=np.zeros(2, int)).fields(np.random.default_rng(0), 1)
     assert 0.2 < found.mean[0, 2] < 0.8 and found.sd[0, 2] > 0.1
     assert 0.15 < found.mean[0, 3] < 0.5
 

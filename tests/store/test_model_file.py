@@ -1,15 +1,16 @@
+import io
 import resource
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import h5py
 import numpy as np
 import pytest
 
 from oq_nonergodic import InputError, fit_mixed, load, save
-from oq_nonergodic.store import container
+from oq_nonergodic.store import codec, container
 from tests import synthetic
 
 
@@ -152,6 +153,7 @@ def test_a_fit_killed_while_writing_leaves_the_earlier_file_whole(records, path,
     """With its default action restored, the signal for an oversized file kills in mid-write."""
     before, flatfile = path.read_bytes(), synthetic.write_flatfile(records, tmp_path / "f.csv")
     program = f"""
+import io
 import resource, signal, sys
 from oq_nonergodic.cli.main import main
 from oq_nonergodic.store import model_file
@@ -172,3 +174,9 @@ main(sys.argv[1:])
     assert done.returncode == -signal.SIGXFSZ
     assert [part.stat().st_size for part in tmp_path.glob(".*.part")] == [len(before) // 2]
     assert path.read_bytes() == before
+
+
+def test_a_field_that_is_renamed_without_its_declaration_changes_no_file():
+    renamed = make_dataclass("Projection", [("reference_system", str)])
+    with h5py.File(io.BytesIO(), "w") as file, pytest.raises(NotImplementedError, match="crs"):
+        codec.write_fields(file, renamed("EPSG:32633"))

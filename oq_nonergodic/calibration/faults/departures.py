@@ -14,7 +14,7 @@ from scipy.sparse import csc_matrix, hstack, identity
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.faults import EVENT, KINDS, RECORD, STATION
 from oq_nonergodic.models.gp.covariance import dense, parts
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.solvers import cholesky, inverse_from
 from oq_nonergodic.models.gp.terms import Prior
@@ -32,15 +32,17 @@ _MEDIAN_NORMAL_SIZE = 0.6745
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class ScreeningRegression:
     """`response` is y less β's prior mean, and `design` is scaled by β's prior deviations."""
 
-    layout: Layout
+    layout: RecordLayout
     design: Array
     response: Array
 
-    def take(self, records: Array) -> "Regression":
-        return Regression(self.layout.take(records), self.design[records], self.response[records])
+    def take(self, records: Array) -> "ScreeningRegression":
+        return ScreeningRegression(
+            self.layout.take(records), self.design[records], self.response[records]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def severity(kind: Array | int, miss: Array, z: Array, mag: Array) -> Array:
     return np.nan_to_num(np.minimum(np.abs(z) / LEAST_Z, np.abs(miss) / np.log(factor)))
 
 
-def departures(whole: Regression, prior: Prior, judged: Array | None = None) -> Departures:
+def departures(whole: ScreeningRegression, prior: Prior, judged: Array | None = None) -> Departures:
     """Of the records in the mask `judged` (default: all), given all the others.
 
     Events are judged first, among their neighbours. Records and stations are then judged among
@@ -86,7 +88,7 @@ def departures(whole: Regression, prior: Prior, judged: Array | None = None) -> 
     return found
 
 
-def _by_blocks(whole: Regression, prior: Prior, judged: Array, by: str) -> Departures:
+def _by_blocks(whole: ScreeningRegression, prior: Prior, judged: Array, by: str) -> Departures:
     table = np.full((2, len(KINDS), len(judged)), np.nan)
     for records in whole.layout.blocks(by, _BLOCK_RECORDS):
         if judged[records].any():
@@ -94,7 +96,7 @@ def _by_blocks(whole: Regression, prior: Prior, judged: Array, by: str) -> Depar
     return Departures(*table)
 
 
-def _in_block(block: Regression, prior: Prior, judged: Array, by: str) -> Array:
+def _in_block(block: ScreeningRegression, prior: Prior, judged: Array, by: str) -> Array:
     """(miss, deviation) × KINDS × records."""
     layout = block.layout
     groups, kind = _groups(layout, judged, by)
@@ -108,7 +110,7 @@ def _in_block(block: Regression, prior: Prior, judged: Array, by: str) -> Array:
     return table
 
 
-def _groups(layout: Layout, judged: Array, by: str) -> tuple[csc_matrix, Array]:
+def _groups(layout: RecordLayout, judged: Array, by: str) -> tuple[csc_matrix, Array]:
     """Records × the groups to judge, and each group's kind. A lone record is only itself."""
     columns = [identity(len(layout), format="csc")[:, judged]]
     for side in (STATION, EVENT) if by == EVENT else (STATION,):

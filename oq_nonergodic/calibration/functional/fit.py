@@ -13,7 +13,7 @@ from oq_nonergodic.calibration.functional.overlap import Overlap
 from oq_nonergodic.calibration.functional.residuals import WELL_RECORDED, ResidualCurves
 from oq_nonergodic.calibration.functional.smoothing import smooth
 from oq_nonergodic.calibration.functional.systematic import (
-    StationData,
+    StationCurves,
     fit_systematic,
     variogram_edges,
 )
@@ -21,7 +21,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.models.correlation.structures import as_correlation, kernel
 from oq_nonergodic.models.functional import FunctionalModel
-from oq_nonergodic.models.functional.axis import PeriodAxis
+from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.models.functional.terms import CurveField
 from oq_nonergodic.spatial.pooled_variogram import pooled_variogram, separate_pairs
 from oq_nonergodic.spatial.variogram import EmpiricalVariogram
@@ -67,8 +67,8 @@ class Smoothed:
     options: FunctionalOptions
 
     @cached_property
-    def axis(self) -> PeriodAxis:
-        return PeriodAxis(self.residuals.imts, self.options.axis)
+    def axis(self) -> PeriodBasis:
+        return PeriodBasis(self.residuals.imts, self.options.axis)
 
     @cached_property
     def curves(self) -> dict[str, tuple[Array, float]]:
@@ -96,11 +96,11 @@ class Smoothed:
         return fit_field(self.aleatory, self.aleatory.covariance, self.options)
 
     @cached_property
-    def stations(self) -> StationData:
+    def stations(self) -> StationCurves:
         raw, points = self.residuals.stations, self.residuals.stations_km
         smoothed = replace(raw, curves=np.where(raw.records, self.curves["systematic"][0], np.nan))
         aleatory, shared = self.aleatory.covariance, self._shared_error()
-        return StationData(smoothed, raw.curves, points, aleatory, shared, *self._measures)
+        return StationCurves(smoothed, raw.curves, points, aleatory, shared, *self._measures)
 
     def _shared_error(self) -> Array:
         residuals, field = self.residuals, self.aleatory_field

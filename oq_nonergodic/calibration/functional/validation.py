@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.calibration.functional import alternatives
-from oq_nonergodic.calibration.functional.alternatives import DRAWS, Method, Trial
+from oq_nonergodic.calibration.functional.alternatives import DRAWS, AlternativeTrial, Method
 from oq_nonergodic.calibration.functional.fit import Smoothed
 from oq_nonergodic.calibration.functional.options import FOLDS, FunctionalOptions
 from oq_nonergodic.calibration.functional.residuals import ResidualCurves
-from oq_nonergodic.calibration.functional.systematic import StationData
+from oq_nonergodic.calibration.functional.systematic import StationCurves
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.correlation.structures import triangular_root
-from oq_nonergodic.models.functional.axis import LOG_PERIOD, PERIOD, PeriodAxis
+from oq_nonergodic.models.functional.axis import LOG_PERIOD, PERIOD, PeriodBasis
 from oq_nonergodic.models.functional.depth import Boxplot, boxplot, share_deeper
 from oq_nonergodic.models.functional.terms import StationCurves
 
@@ -35,7 +35,7 @@ _LEAST_TRAINING_STATIONS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class HeldOut:
+class HeldOutSpectra:
     """One station's observed `curve` against the draws made without it.
 
     The draws carry the curve's estimation error, but for those behind `deeper_without_error`.
@@ -54,9 +54,9 @@ class HeldOut:
 @dataclass(frozen=True, eq=False)
 class StationValidation:
     folds: int
-    methods: dict[str, list[HeldOut]]
+    methods: dict[str, list[HeldOutSpectra]]
 
-    def examples(self, method: str, count: int = 6) -> list[HeldOut]:
+    def examples(self, method: str, count: int = 6) -> list[HeldOutSpectra]:
         """Stations evenly spaced in rank, from the most central to the most extreme."""
         ranked = sorted(self.methods[method], key=lambda each: each.deeper)
         return [ranked[i] for i in np.linspace(0, len(ranked) - 1, count).round().astype(int)]
@@ -88,7 +88,7 @@ def cross_validate_stations(
     tests = _folds(next(iter(data.values())).reliable, folds, seed)
     jobs = [(name, fold) for name in methods for fold in range(folds)]
     run = partial(_run, data, residuals.imts, options, tests, seed)
-    found: dict[str, list[HeldOut]] = {name: [] for name in methods}
+    found: dict[str, list[HeldOutSpectra]] = {name: [] for name in methods}
     for (name, _), held_out in zip(jobs, parallel_map(run, jobs, "folds", workers), strict=True):
         found[name] += held_out
     return StationValidation(folds, found)
@@ -109,21 +109,21 @@ def _folds(reliable: Array, folds: int, seed: int) -> list[Array]:
 
 
 def _run(
-    data: dict[str, StationData],
+    data: dict[str, StationCurves],
     imts: tuple[str, ...],
     options: FunctionalOptions,
     tests: list[Array],
     seed: int,
     job: tuple[str, int],
-) -> list[HeldOut]:
+) -> list[HeldOutSpectra]:
     (method, axis), fold = METHODS[job[0]], job[1]
     whole, rng = data[axis], np.random.default_rng([seed, fold])
     targets = replace(whole.stations, curves=whole.raw).take(tests[fold])
     training = whole.take(np.delete(np.arange(len(whole.raw)), tests[fold]))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Notice)
-        mean, deviations = method(Trial(training, targets, imts, options, rng))
-    weights = PeriodAxis(imts).weights
+        mean, deviations = method(AlternativeTrial(training, targets, imts, options, rng))
+    weights = PeriodBasis(imts).weights
     return [
         _held_out(targets, i, mean[:, i], deviations[:, i].T, whole.aleatory, weights, rng)
         for i in range(len(targets))
@@ -138,12 +138,12 @@ def _held_out(
     aleatory: Array,
     weights: Array,
     rng: np.random.Generator,
-) -> HeldOut:
+) -> HeldOutSpectra:
     curve, exact = targets.curves[row], mean + deviations
     root = triangular_root(targets.errors(aleatory, np.array([row]))[0])
     draws = exact + rng.standard_normal((DRAWS, root.shape[1])) @ root.T
     low, high = np.quantile(draws, [(1 - _LEVEL) / 2, (1 + _LEVEL) / 2], axis=0)
-    return HeldOut(
+    return HeldOutSpectra(
         station=str(targets.id[row]),
         curve=curve,
         error=curve - mean,
@@ -154,7 +154,7 @@ def _held_out(
     )
 
 
-def _scores(held_out: list[HeldOut]) -> dict[str, Any]:
+def _scores(held_out: list[HeldOutSpectra]) -> dict[str, Any]:
     outside = [each.station for each in held_out if each.deeper > _LEVEL]
     return {
         "outside_95": len(outside) / len(held_out),

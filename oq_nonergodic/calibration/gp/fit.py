@@ -39,7 +39,7 @@ from oq_nonergodic.models.gp.terms import Prior
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class FittedIMT:
     """What a model keeps of one IMT."""
 
     parameters: Parameters
@@ -83,7 +83,7 @@ def with_large_events(problem: Problem, found: Hyperparameters, tectonic: str) -
     return replace(found, values=found.values | large_event_prior(problem.data.imt, tectonic, mags))
 
 
-def _fitted(job: tuple[Problem, Hyperparameters]) -> Outcome:
+def _fitted(job: tuple[Problem, Hyperparameters]) -> FittedIMT:
     problem, hyperparameters = job
     posterior = conditioned(problem, hyperparameters, system_of(problem, hyperparameters))
     return outcome(problem, posterior, local_deviations(posterior, problem.dataset))
@@ -119,9 +119,9 @@ def conditioned(problem: Problem, hyperparameters: Hyperparameters, system: Syst
     return posterior
 
 
-def outcome(problem: Problem, posterior: Posterior, deviations: TermDeviations) -> Outcome:
+def outcome(problem: Problem, posterior: Posterior, deviations: TermDeviations) -> FittedIMT:
     data = sound_stationary(problem.data, problem.whole.noise)
-    return Outcome(
+    return FittedIMT(
         replace(posterior.parameters, source_sd=deviations.source),
         residuals(posterior, data, problem.dataset, deviations),
         data.stationary,

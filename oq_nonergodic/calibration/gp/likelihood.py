@@ -12,7 +12,7 @@ import numpy as np
 from oq_nonergodic.calibration.gp.priors import Hyperprior
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp.covariance import dense, parts
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.solvers import cholesky, inverse_from
 from oq_nonergodic.models.gp.terms import Prior
 
@@ -27,7 +27,7 @@ _SETTLED_GAIN = 0.02
 class Block:
     """`response` is y minus β's prior mean, and `design` is scaled by β's prior deviations."""
 
-    layout: Layout
+    layout: RecordLayout
     design: Array
     response: Array
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oq_nonergodic.calibration.faults.departures import Departures, Regression, departures
+from oq_nonergodic.calibration.faults.departures import Departures, ScreeningRegression, departures
 from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.gp.form import FormAtImt
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Filled, Noise
 from oq_nonergodic.models.gp.terms import Prior
 from oq_nonergodic.models.scenarios import Scenarios
@@ -27,18 +27,20 @@ class Problem:
 
     data: Observations
     form: FormAtImt
-    whole: Layout
+    whole: RecordLayout
     dataset: Dataset
     filled: Filled | None = None
 
     @property
-    def regression(self) -> Regression:
+    def regression(self) -> ScreeningRegression:
         """Of the records that have this IMT."""
         data = self.data
         means, precision = data.coefficient_prior
         design = data.to_ln * data.design
         response = data.to_ln * data.response - design @ means
-        return Regression(self.whole.take(data.records), design / np.sqrt(precision), response)
+        return ScreeningRegression(
+            self.whole.take(data.records), design / np.sqrt(precision), response
+        )
 
     @property
     def responses(self) -> tuple[Array, Array]:
@@ -73,7 +75,7 @@ def problems_of(training: Training, cell_km: float, has_cells: bool) -> dict[str
     for imt, observations in training.observations.items():
         form = FormAtImt(training.form, imt, training.form.anchor_slopes(scenarios, imt))
         places, rows = (training.events_km, training.stations_km), form.predictors(scenarios)
-        whole = Layout.of(*places, (data.event, data.station), rows, cell_km)
+        whole = RecordLayout.of(*places, (data.event, data.station), rows, cell_km)
         problems[imt] = Problem(observations, form, whole, data)
     if has_cells:
         limits.check(_CELLS, len(whole.rays[0]), name)

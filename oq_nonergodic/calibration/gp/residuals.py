@@ -10,7 +10,7 @@ from oq_nonergodic.calibration.training import Observations
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset, Residuals
 from oq_nonergodic.models.gp.covariance import parts
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.system import System
@@ -73,7 +73,7 @@ def local_deviations(posterior: Posterior, dataset: Dataset) -> TermDeviations:
     """Each from the records of its own neighbourhood."""
     layout, variance = posterior.system.layout, tau_squared(posterior.system)
 
-    def cross(local: Layout, events: Array) -> Array:
+    def cross(local: RecordLayout, events: Array) -> Array:
         same = layout.event_number[events, None] == local.event_number[local.event]
         return same * variance[events, None]
 

@@ -7,7 +7,7 @@ import numpy as np
 from oq_nonergodic.calibration.mixed import reml
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.mixed.equations import Equations
-from oq_nonergodic.models.mixed.levels import Factor
+from oq_nonergodic.models.mixed.levels import GroupingFactor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ def split_crossed(
     residual: Array, event: Array, station: Array, events: int, stations: int
 ) -> Crossed:
     """REML for residual = mean + δB[event] + δS2S[station] + δW."""
-    factors = {"event": Factor(event, events), "station": Factor(station, stations)}
+    factors = {"event": GroupingFactor(event, events), "station": GroupingFactor(station, stations)}
     equations = Equations(factors, np.ones((len(residual), 1)), np.array([True]))
     varied = np.array([twin is None for twin in reml.twins(factors).values()])
     best = reml.maximise(equations, residual, varied)[0]

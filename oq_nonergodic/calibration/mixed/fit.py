@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from oq_nonergodic.calibration.mixed.options import MixedOptions
-from oq_nonergodic.calibration.mixed.regression import Outcome, Regression, solve
+from oq_nonergodic.calibration.mixed.regression import MixedFit, MixedRegression, solve
 from oq_nonergodic.calibration.mixed.zone_files import read_zones
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common import imts as imt_names
@@ -43,7 +43,7 @@ def fit(
     is_reference = _reference_stations(training, options)
     mag_range = np.array([dataset.events.mag.min(), dataset.events.mag.max()])
     regressions = [
-        Regression(data, levels.factors(dataset, data.records), is_reference, mag_range)
+        MixedRegression(data, levels.factors(dataset, data.records), is_reference, mag_range)
         for data in training.observations.values()
     ]
     if workers is None and len(dataset) * len(regressions) < _WORTH_WORKERS:
@@ -109,7 +109,7 @@ def _reference_stations(training: Training, options: MixedOptions) -> Array:
     return is_reference
 
 
-def _tell_remarks(outcomes: dict[str, Outcome]) -> None:
+def _tell_remarks(outcomes: dict[str, MixedFit]) -> None:
     where = defaultdict(list)
     for imt, outcome in outcomes.items():
         for remark in outcome.remarks:

@@ -12,16 +12,16 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.dataset import Residuals
 from oq_nonergodic.models.mixed import form
 from oq_nonergodic.models.mixed.equations import Equations
-from oq_nonergodic.models.mixed.estimates import DEVIATIONS, Estimates
-from oq_nonergodic.models.mixed.levels import Factor
+from oq_nonergodic.models.mixed.estimates import DEVIATIONS, MixedEstimates
+from oq_nonergodic.models.mixed.levels import GroupingFactor
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class MixedRegression:
     """`is_reference` is by station, and `mag_range` is the data's."""
 
     data: Observations
-    factors: dict[str, Factor]
+    factors: dict[str, GroupingFactor]
     is_reference: Array
     mag_range: Array
 
@@ -31,15 +31,15 @@ class Regression:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MixedFit:
     """`remarks` name no IMT, so that those of all IMTs can be told together."""
 
-    estimates: Estimates
+    estimates: MixedEstimates
     residuals: Residuals
     remarks: list[str]
 
 
-def solve(regression: Regression) -> Outcome:
+def solve(regression: MixedRegression) -> MixedFit:
     data, names, remarks = regression.data, regression.names, list[str]()
     design, free = _fixed_effects(regression, remarks)
     varied = _separable(regression.factors, remarks)
@@ -59,10 +59,10 @@ def solve(regression: Regression) -> Outcome:
     for name in np.array(list(regression.factors))[varied & ~best.estimated]:
         remarks.append(f"{DEVIATIONS[name]} is estimated as zero, so all {name} terms are zero")
     estimates = _estimates(best, coefficients, data.to_ln)
-    return Outcome(estimates, _residuals(regression, best, estimates), remarks)
+    return MixedFit(estimates, _residuals(regression, best, estimates), remarks)
 
 
-def _fixed_effects(regression: Regression, remarks: list[str]) -> tuple[Array, Array]:
+def _fixed_effects(regression: MixedRegression, remarks: list[str]) -> tuple[Array, Array]:
     """The design, and a mask of the columns that get a coefficient."""
     data, roles = regression.data, regression.data.form.roles
     fitted = estimable(data.form, data.design) | data.form.needs_priors
@@ -95,7 +95,7 @@ def _fixed_effects(regression: Regression, remarks: list[str]) -> tuple[Array, A
     return design, mask
 
 
-def _separable(factors: dict[str, Factor], remarks: list[str]) -> Array:
+def _separable(factors: dict[str, GroupingFactor], remarks: list[str]) -> Array:
     """A mask of the factors that group the records as nothing before them does."""
     twins = reml.twins(factors)
     remarks += [
@@ -106,7 +106,9 @@ def _separable(factors: dict[str, Factor], remarks: list[str]) -> Array:
     return np.array([twin is None for twin in twins.values()])
 
 
-def _estimates(best: reml.Trial, coefficients: dict[str, float], to_ln: float) -> Estimates:
+def _estimates(
+    best: reml.REMLTrial, coefficients: dict[str, float], to_ln: float
+) -> MixedEstimates:
     equations = best.equations
     covariance = best.variance * best.system.columns(equations.fixed)[equations.fixed]
     spread = np.sqrt((equations.basis @ covariance @ equations.basis.T).diagonal()) / to_ln
@@ -115,10 +117,12 @@ def _estimates(best: reml.Trial, coefficients: dict[str, float], to_ln: float) -
     with_error = labels[np.append(best.estimated, True)].tolist()
     errors.update(zip(with_error, best.deviation_errors().tolist(), strict=True))
     deviations = dict(zip(labels.tolist(), best.deviations.tolist(), strict=True))
-    return Estimates(coefficients, deviations, errors, best.terms())
+    return MixedEstimates(coefficients, deviations, errors, best.terms())
 
 
-def _residuals(regression: Regression, best: reml.Trial, estimates: Estimates) -> Residuals:
+def _residuals(
+    regression: MixedRegression, best: reml.REMLTrial, estimates: MixedEstimates
+) -> Residuals:
     data, span = regression.data, best.equations.span
     event, site = (estimates.terms[:, span[name]].copy() for name in ("event", "station"))
     total = best.residual + event[0, data.event]
@@ -129,7 +133,7 @@ def _residuals(regression: Regression, best: reml.Trial, estimates: Estimates) -
     return Residuals(data.records, data.stationary_residual, total, *event, *site)
 
 
-def _from_reference(best: reml.Trial, site: Array) -> Array:
+def _from_reference(best: reml.REMLTrial, site: Array) -> Array:
     """δS2S + fs and its standard error (δS2S_ref in the appendix of Sgobba et al. 2024)."""
     equations = best.equations
     step = np.zeros(equations.size)

@@ -13,7 +13,7 @@ from scipy.optimize import lsq_linear
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.mixed.equations import LEAST_RATIO, Equations, Factorisation
-from oq_nonergodic.models.mixed.levels import Factor
+from oq_nonergodic.models.mixed.levels import GroupingFactor
 
 GREATEST_RATIO = 1e6
 _MAX_STEPS = 200
@@ -23,7 +23,7 @@ _LEAST_GAIN = 1e-8
 _LARGEST_FACTOR = 30.0
 
 
-class Trial:
+class REMLTrial:
     """The solution and the criterion at some variance ratios."""
 
     def __init__(self, equations: Equations, response: Array, ratios: Array) -> None:
@@ -93,7 +93,7 @@ class Trial:
         return self._variates.T @ self._variates - right.T @ self.system.solve(right)
 
 
-def twins(factors: dict[str, Factor]) -> dict[str, str | None]:
+def twins(factors: dict[str, GroupingFactor]) -> dict[str, str | None]:
     """For each factor, what before it groups the records the same way and so takes its variance."""
     records = len(factors["event"].level)
     earlier = {"the constant": np.zeros(records, int), "the remainder": np.arange(records)}
@@ -115,15 +115,15 @@ def _determines(first: Array, second: Array) -> bool:
     return np.array_equal(image[first], second)
 
 
-def maximise(equations: Equations, response: Array, varied: Array) -> tuple[Trial, bool]:
+def maximise(equations: Equations, response: Array, varied: Array) -> tuple[REMLTrial, bool]:
     """The best trial, and whether it converged. Factors that are not `varied` have no variance."""
-    best = Trial(equations, response, np.where(varied, 0.7, LEAST_RATIO))
+    best = REMLTrial(equations, response, np.where(varied, 0.7, LEAST_RATIO))
     for _ in range(_MAX_STEPS):
         step, gain = _newton_step(best, varied)
         if gain < _LEAST_GAIN:
             return best, True
         for _ in range(_MAX_HALVINGS):
-            trial = Trial(equations, response, np.maximum(best.ratios + step, LEAST_RATIO))
+            trial = REMLTrial(equations, response, np.maximum(best.ratios + step, LEAST_RATIO))
             if trial.criterion < best.criterion:
                 break
             step /= 2
@@ -134,7 +134,7 @@ def maximise(equations: Equations, response: Array, varied: Array) -> tuple[Tria
     return best, False
 
 
-def _newton_step(trial: Trial, varied: Array) -> tuple[Array, float]:
+def _newton_step(trial: REMLTrial, varied: Array) -> tuple[Array, float]:
     """The step that minimises the quadratic model within bounds, and the gain that it promises."""
     step = np.zeros(len(varied))
     if not varied.any():

@@ -5,7 +5,7 @@ from typing import Any
 
 from oq_nonergodic.calibration.msgwr import bandwidths
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
-from oq_nonergodic.calibration.msgwr.regression import Regression
+from oq_nonergodic.calibration.msgwr.regression import MSGWRRegression
 from oq_nonergodic.calibration.msgwr.scoring import representative
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.errors import InputError
@@ -43,7 +43,7 @@ def _order_scores(
     for order in progress(orders, "orders"):
         ordered = replace(layout, order=order)
         try:
-            total = sum(Regression(data, ordered, network).gcv for data in observations)
+            total = sum(MSGWRRegression(data, ordered, network).gcv for data in observations)
         except InputError as error:
             refusals.append(error)
         else:

@@ -9,7 +9,7 @@ import numpy as np
 from oq_nonergodic.calibration.mixed.crossed import split_crossed
 from oq_nonergodic.calibration.msgwr.choice import choose_layout
 from oq_nonergodic.calibration.msgwr.options import MSGWROptions
-from oq_nonergodic.calibration.msgwr.regression import Regression, worthwhile
+from oq_nonergodic.calibration.msgwr.regression import MSGWRRegression, worthwhile
 from oq_nonergodic.calibration.msgwr.sufficiency import require_determined
 from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common import imts
@@ -18,11 +18,11 @@ from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.dataset import Residuals
 from oq_nonergodic.models.forms import ita18
-from oq_nonergodic.models.msgwr.estimates import Estimates, Varying
+from oq_nonergodic.models.msgwr.estimates import MSGWREstimates, Varying
 from oq_nonergodic.models.msgwr.layout import CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.local import FULL_SUPPORT_RECORDS
 from oq_nonergodic.models.msgwr.model import MSGWRModel
-from oq_nonergodic.models.msgwr.surface import Surface
+from oq_nonergodic.models.msgwr.surface import CoefficientSurface
 
 _DEFAULTS = MSGWROptions()
 _POOR_FIT = 1.05
@@ -57,16 +57,18 @@ def fit(
 
 def _fit_imt(
     events_km: Array, stations_km: Array, layout: CoefficientRoles, raw: bool, data: Observations
-) -> tuple[Estimates, Residuals]:
-    regression = Regression(data, layout, Network(events_km, stations_km, layout))
+) -> tuple[MSGWREstimates, Residuals]:
+    regression = MSGWRRegression(data, layout, Network(events_km, stations_km, layout))
     leverage, degrees = regression.hat
     variance = regression.rss / degrees
     residual = regression.residual
     if not raw:
-        residual = data.response - regression.guarded_median(slice(None), Surface.at_groups)
+        residual = data.response - regression.guarded_median(
+            slice(None), CoefficientSurface.at_groups
+        )
     shares, residuals = _split(data, residual * data.to_ln, len(events_km), len(stations_km))
     sigma = math.sqrt(variance) * data.to_ln
-    estimates = Estimates(
+    estimates = MSGWREstimates(
         fitted=regression.fitted,
         regional=regression.regional,
         standard_errors=np.sqrt(variance * regression.sensitivity.regional_covariance().diagonal()),
@@ -93,7 +95,7 @@ def _split(data: Observations, total: Array, events: int, stations: int) -> tupl
     )
 
 
-def _varying(regression: Regression, variance: float) -> dict[str, Varying]:
+def _varying(regression: MSGWRRegression, variance: float) -> dict[str, Varying]:
     """With no data, a place's coefficients may be any of those found elsewhere.
 
     Their spread is widened, if need be, to all the variance that they took from the stationary
@@ -111,7 +113,7 @@ def _varying(regression: Regression, variance: float) -> dict[str, Varying]:
     return varying
 
 
-def _spread(surface: Surface, variance: float) -> Array:
+def _spread(surface: CoefficientSurface, variance: float) -> Array:
     """The second moment of the local estimates over the records, and one barely supported."""
     stage = surface.stage
     solution = surface.solution(stage.weighted)
@@ -122,7 +124,7 @@ def _spread(surface: Surface, variance: float) -> Array:
 
 
 def _notice_poor(
-    training: Training, estimates: dict[str, Estimates], layout: CoefficientRoles
+    training: Training, estimates: dict[str, MSGWREstimates], layout: CoefficientRoles
 ) -> None:
     """The orders that do not estimate the constants first are prone to this."""
     poor = [
@@ -137,7 +139,7 @@ def _notice_poor(
         )
 
 
-def _notice_undetermined(estimates: dict[str, Estimates]) -> None:
+def _notice_undetermined(estimates: dict[str, MSGWREstimates]) -> None:
     where: dict[str, list[str]] = {}
     for imt, found in estimates.items():
         if names := ", ".join(np.array(ita18.COEFFICIENTS)[~found.fitted]):

@@ -38,7 +38,7 @@ class Hypothesis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PermutationOutcome:
     """`statistic` is the T of equation 31. Both are None if the data allow no such test."""
 
     hypothesis: Hypothesis
@@ -71,7 +71,7 @@ def permutation_tests(
         _check(hypothesis, declared)
     layout, _ = choose_layout(training, model, workers)
     test = partial(_test, training.events_km, training.stations_km, layout, options)
-    outcomes: dict[str, list[Outcome]] = {imt: [] for imt in training.observations}
+    outcomes: dict[str, list[PermutationOutcome]] = {imt: [] for imt in training.observations}
 
     def run(hypotheses: dict[str, list[Hypothesis]]) -> None:
         jobs = [(training.observations[imt], one) for imt in hypotheses for one in hypotheses[imt]]
@@ -91,7 +91,7 @@ def permutation_tests(
     )
 
 
-def _entry(outcome: Outcome) -> dict[str, Any]:
+def _entry(outcome: PermutationOutcome) -> dict[str, Any]:
     return outcome.hypothesis._asdict() | {
         "statistic": outcome.statistic,
         "p_value": outcome.p_value,
@@ -139,7 +139,7 @@ def _first_tests(layout: CoefficientRoles, against: str) -> list[Hypothesis]:
     return [hypothesis for hypothesis in overall + single if hypothesis.coefficients]
 
 
-def _joint_tests(outcomes: Sequence[Outcome]) -> list[Hypothesis]:
+def _joint_tests(outcomes: Sequence[PermutationOutcome]) -> list[Hypothesis]:
     """Steps 2 and 4: together, the coefficients whose single tests did not reject."""
     kept: dict[tuple[str, str], tuple[str, ...]] = {}
     for outcome in outcomes:
@@ -157,7 +157,7 @@ def _test(
     layout: CoefficientRoles,
     options: PermutationOptions,
     job: tuple[Observations, Hypothesis],
-) -> Outcome:
+) -> PermutationOutcome:
     data, hypothesis = job
     try:
         null, alternative = _models(
@@ -165,7 +165,7 @@ def _test(
         )
     except InputError as error:
         notice(f"Not tested: {', '.join(hypothesis.coefficients)} {hypothesis.null}. {error}")
-        return Outcome(hypothesis, None, None)
+        return PermutationOutcome(hypothesis, None, None)
     response = data.response[:, None]
     observed = float(_statistic(null, alternative, response)[0])
     left = residuals(null, response)
@@ -176,7 +176,7 @@ def _test(
         copies = np.tile(left.T, (min(step, options.permutations - start), 1))
         permuted = np.ascontiguousarray(generator.permuted(copies, axis=1).T)
         larger += int(np.sum(_statistic(null, alternative, response - left + permuted) > observed))
-    return Outcome(hypothesis, observed, larger / options.permutations)
+    return PermutationOutcome(hypothesis, observed, larger / options.permutations)
 
 
 def _models(

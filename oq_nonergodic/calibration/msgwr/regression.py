@@ -12,7 +12,7 @@ from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.msgwr import cascade, limits
 from oq_nonergodic.models.msgwr.layout import EVENT, CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.sensitivity import Exact, Probed, sensitivity
-from oq_nonergodic.models.msgwr.surface import Surface, surfaces
+from oq_nonergodic.models.msgwr.surface import CoefficientSurface, surfaces
 
 _LEAST_DEGREES_OF_FREEDOM = 5.0
 # A good fit leaves a little under one per record; past this, rounding decides the variances.
@@ -26,7 +26,7 @@ def worthwhile(workers: int | None, observations: Sequence[Observations]) -> int
     return 1 if workers is None and small else workers
 
 
-class Regression:
+class MSGWRRegression:
     """In the form's units. `residual` is the paper's: from the raw estimates."""
 
     def __init__(
@@ -97,7 +97,9 @@ class Regression:
         stationary = self.data.response[self._rows] - self.data.design[self._rows] @ self.stationary
         return np.where(alone, stationary, self.residual / np.where(alone, 1.0, free))
 
-    def guarded_median(self, rows: Array | slice, departures: Callable[[Surface], Array]) -> Array:
+    def guarded_median(
+        self, rows: Array | slice, departures: Callable[[CoefficientSurface], Array]
+    ) -> Array:
         """What hazard would use, for rows fitted or not, given the departures at each group."""
         design = self.data.design[rows]
         coefficients = np.tile(self.stationary, (len(design), 1))

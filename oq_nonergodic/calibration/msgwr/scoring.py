@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oq_nonergodic.calibration.msgwr.regression import Regression
+from oq_nonergodic.calibration.msgwr.regression import MSGWRRegression
 from oq_nonergodic.calibration.training import Observations, Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.msgwr.layout import CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.local import raw_solution
-from oq_nonergodic.models.msgwr.surface import Surface
+from oq_nonergodic.models.msgwr.surface import CoefficientSurface
 
 FOLDS = 10
 MOST_IMTS = 5
@@ -37,7 +37,7 @@ class Scorer:
         for data in self.observations:
             try:
                 if self.criterion == "gcv":
-                    errors = Regression(data, layout, network).gcv_errors
+                    errors = MSGWRRegression(data, layout, network).gcv_errors
                 else:
                     errors = _held_out_errors(data, layout, network)
             except InputError:
@@ -54,12 +54,12 @@ def _held_out_errors(data: Observations, layout: CoefficientRoles, network: Netw
     fold = np.unique(data.event, return_inverse=True)[1] % FOLDS
     errors = data.response.copy()
     for held_out in (fold == number for number in np.unique(fold)):
-        regression = Regression(data, layout, network, ~held_out)
+        regression = MSGWRRegression(data, layout, network, ~held_out)
         errors[held_out] -= regression.guarded_median(held_out, _without_own)
     return errors
 
 
-def _without_own(surface: Surface) -> Array:
+def _without_own(surface: CoefficientSurface) -> Array:
     """Each group's departures, as its neighbours alone would give them.
 
     Otherwise the narrowest site kernel wins, by making k carry each station's own term.

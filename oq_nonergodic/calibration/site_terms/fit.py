@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_nonergodic.calibration.site_terms import proxy_classes, screening
 from oq_nonergodic.calibration.site_terms.options import KrigingOptions
-from oq_nonergodic.calibration.site_terms.selection import Choice, Problem, choose
+from oq_nonergodic.calibration.site_terms.selection import Choice, DriftProblem, choose
 from oq_nonergodic.calibration.site_terms.tables import proxy_name
 from oq_nonergodic.calibration.site_terms.terms import (
     LEAST_STATIONS,
@@ -19,7 +19,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.parallel import parallel_map
 from oq_nonergodic.models.site_terms.drift import CONSTANT, COORDINATES, VS30, Proxy, proxies_of
 from oq_nonergodic.models.site_terms.model import SiteTerms, TermStations
-from oq_nonergodic.models.site_terms.surface import Surface
+from oq_nonergodic.models.site_terms.surface import KrigedSurface
 from oq_nonergodic.spatial.projection import Projection
 from oq_nonergodic.spatial.variogram_likelihood import variance_about_drift
 
@@ -43,7 +43,7 @@ def krige(
     )
     candidates = _forced("--drift", options.drift, result.proxies) or _candidates(result.proxies)
     problems = {
-        imt: Problem(
+        imt: DriftProblem(
             imt,
             terms if options.measurement_error else Terms.exact(terms.given, terms.records),
             result.station_covariates,
@@ -82,7 +82,7 @@ def krige(
 
 
 def out_of_range(
-    ids: Array, surfaces: Iterable[Surface], scored: list[Array]
+    ids: Array, surfaces: Iterable[KrigedSurface], scored: list[Array]
 ) -> dict[str, list[str]]:
     """The scored stations that their neighbours predict badly, by the paper's two rules."""
     sizes = np.array([np.abs(surface.loo_error) / surface.loo_sd for surface in surfaces])
@@ -94,7 +94,7 @@ def out_of_range(
 
 
 def _with_vs30_map(
-    result: SiteTerms, options: KrigingOptions, like: Surface | None
+    result: SiteTerms, options: KrigingOptions, like: KrigedSurface | None
 ) -> tuple[SiteTerms, dict[str, Choice]]:
     """Section 4.2.1: the stations' ln Vs30, kriged on the proxies that have maps."""
     measured = result.proxies.get(VS30)
@@ -109,7 +109,7 @@ def _with_vs30_map(
     candidates = _forced("--vs30-drift", options.vs30_drift, mapped) or _candidates(mapped)
     stations = result.station_covariates
     own_options = replace(options, variogram=None)
-    problem = Problem(
+    problem = DriftProblem(
         "Vs30", Terms.exact(stations.proxies[VS30]), stations, candidates, own_options
     )
     choice = choose(_held(problem, like) if like else problem)
@@ -119,7 +119,7 @@ def _with_vs30_map(
     return replace(result, vs30=choice.surface, vs30_from_sites=source == "sites"), {VS30: choice}
 
 
-def _held(problem: Problem, like: Surface) -> Problem:
+def _held(problem: DriftProblem, like: KrigedSurface) -> DriftProblem:
     options = replace(problem.options, variogram=like.variogram)
     return replace(problem, candidates=(like.drift,), options=options)
 
@@ -152,7 +152,7 @@ def _forced(option: str, drift: str | None, proxies: dict[str, Proxy]) -> tuple[
     return (" + ".join(term for term in terms if term != CONSTANT) or CONSTANT,)
 
 
-def _about_vs30_scaling(surface: Surface, problem: Problem) -> Surface:
+def _about_vs30_scaling(surface: KrigedSurface, problem: DriftProblem) -> KrigedSurface:
     """Terms relative to rock include the scaling with Vs30, which is no part of a GSIM's φS2S."""
     found = problem.sample(VS30) if VS30 in problem.stations.proxies else None
     return replace(surface, phi_s2s=variance_about_drift(found[0]) ** 0.5) if found else surface

@@ -12,7 +12,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.flatfile.table import read_table
-from oq_nonergodic.spatial.proxies import Points, ProxyMap
+from oq_nonergodic.spatial.proxies import ProxyMap, ProxyPoints
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
 
@@ -45,4 +45,4 @@ def _points(path: Path, field: str, categorical: bool) -> ProxyMap:
     if len(places) < 2:
         raise InputError(f"{path} has one place only: a proxy's table must cover the region.")
     reach_km = float(np.quantile(gaps, 0.95))
-    return ProxyMap(classes, points=Points(lon[order], lat[order], values[order], reach_km))
+    return ProxyMap(classes, points=ProxyPoints(lon[order], lat[order], values[order], reach_km))

@@ -14,7 +14,7 @@ from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.flatfile.cells import MISSING_NUMBERS
 from oq_nonergodic.flatfile.vs30 import RASTER_DRIVERS
 from oq_nonergodic.spatial import proxies
-from oq_nonergodic.spatial.proxies import ProxyMap, Raster
+from oq_nonergodic.spatial.proxies import ProxyMap, ProxyRaster
 
 if TYPE_CHECKING:
     from rasterio import DatasetReader
@@ -42,7 +42,7 @@ def read_raster(path: Path, around: tuple[Array, Array], categorical: bool) -> P
             "a table of points (.csv)."
         ) from error
     cells, classes = coded(cells, categorical, path)
-    return ProxyMap(classes, raster=Raster(crs, transform, cells))
+    return ProxyMap(classes, raster=ProxyRaster(crs, transform, cells))
 
 
 def _window(file: "DatasetReader", around: tuple[Array, Array], path: Path) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.site_terms import drift as drifts
 from oq_nonergodic.models.site_terms.drift import Covariates
-from oq_nonergodic.models.site_terms.surface import Surface
+from oq_nonergodic.models.site_terms.surface import KrigedSurface
 from oq_nonergodic.spatial import variogram as variograms
 from oq_nonergodic.spatial import variogram_likelihood as likelihood
 from oq_nonergodic.spatial.kriging import LeaveOneOut, Sample, leave_one_out
@@ -20,7 +20,7 @@ from oq_nonergodic.spatial.variogram import EmpiricalVariogram, Variogram
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class DriftProblem:
     """One quantity to krige. `vs30_map` is given if a new site's Vs30 will come from it."""
 
     name: str
@@ -28,7 +28,7 @@ class Problem:
     stations: Covariates
     candidates: tuple[str, ...]
     options: KrigingOptions
-    vs30_map: Surface | None = None
+    vs30_map: KrigedSurface | None = None
 
     @property
     def scored(self) -> Array:
@@ -55,7 +55,7 @@ class Problem:
 class Choice:
     """`scores` is JSON data, and `on_bound` tells that the range ended on its search bound."""
 
-    surface: Surface
+    surface: KrigedSurface
     scores: dict[str, Any]
     on_bound: bool
 
@@ -70,7 +70,7 @@ class _Candidate:
     scores: dict[str, Any]
 
 
-def choose(problem: Problem) -> Choice:
+def choose(problem: DriftProblem) -> Choice:
     """The simplest candidate whose leave-one-out error is within a standard error of the best."""
     everything = problem.sample(drifts.CONSTANT)
     assert everything
@@ -89,7 +89,7 @@ def choose(problem: Problem) -> Choice:
     chosen = fitted[simplest_near_best(table)]
     empirical = _empirical(problem, chosen.residuals)
     terms, scored = problem.terms, problem.scored
-    surface = Surface(
+    surface = KrigedSurface(
         chosen.drift, chosen.variogram, empirical, *regional, float(np.sqrt(regional[1])),
         terms.values, terms.errors, chosen.loo_error, chosen.loo_sd,
     )  # fmt: skip
@@ -111,7 +111,7 @@ def simplest_near_best(table: list[dict[str, Any]]) -> int:
 
 
 def _fit(
-    problem: Problem,
+    problem: DriftProblem,
     drift: str,
     sample: Sample,
     used: Array,
@@ -147,7 +147,7 @@ def _fit(
 
 
 def _without_own_vs30(
-    problem: Problem, drift: str, found: LeaveOneOut, used: Array
+    problem: DriftProblem, drift: str, found: LeaveOneOut, used: Array
 ) -> tuple[Array, Array]:
     """Where new sites get their Vs30 from the map, a station's measured one is left out too."""
     if problem.vs30_map is None:
@@ -159,7 +159,7 @@ def _without_own_vs30(
     return error, found.variance + slope**2 * np.maximum(excess, 0.0)
 
 
-def _fit_bins(problem: Problem, sample: Sample, residuals: Array) -> Variogram:
+def _fit_bins(problem: DriftProblem, sample: Sample, residuals: Array) -> Variogram:
     empirical = _empirical(problem, residuals)
     fitted = variograms.fit_variogram(empirical) if len(empirical.pairs) else None
     if fitted and fitted.sill > 0:
@@ -167,7 +167,7 @@ def _fit_bins(problem: Problem, sample: Sample, residuals: Array) -> Variogram:
     return Variogram(likelihood.variance_about_drift(sample), 0.0, 1.0)
 
 
-def _empirical(problem: Problem, residuals: Array) -> EmpiricalVariogram:
+def _empirical(problem: DriftProblem, residuals: Array) -> EmpiricalVariogram:
     """Of the scored stations' residuals from the drift, less their mean measurement error."""
     options, rows = problem.options, problem.scored & np.isfinite(residuals)
     rows = rows if rows.any() else np.isfinite(residuals)
@@ -181,7 +181,7 @@ def _empirical(problem: Problem, residuals: Array) -> EmpiricalVariogram:
     return replace(bins, semivariance=np.maximum(error_free, 0.0))
 
 
-def _on_bound(problem: Problem, chosen: _Candidate, empirical: EmpiricalVariogram) -> bool:
+def _on_bound(problem: DriftProblem, chosen: _Candidate, empirical: EmpiricalVariogram) -> bool:
     if problem.options.variogram or not chosen.variogram.partial_sill:
         return False
     if problem.options.variogram_fit == "likelihood":

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.correlation.structures import as_correlation
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.periods import spectral_positions
 from oq_nonergodic.models.gp.terms import CONSTANT, IDENTITY, RAY, Prior
@@ -43,7 +43,7 @@ class Variances:
     record: Array
 
     @classmethod
-    def of(cls, prior: Prior, old: Layout, new: Layout, site_sd: Array) -> "Variances":
+    def of(cls, prior: Prior, old: RecordLayout, new: RecordLayout, site_sd: Array) -> "Variances":
         """From the distances to old data, and the site term's deviation where it is not NaN."""
         to_event = KDTree(old.events_km).query(new.events_km)[0][new.event]
         to_station = KDTree(old.stations.km).query(new.stations.km)[0][new.station]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oq_nonergodic.calibration.gp.fit import Outcome, conditioned, outcome, system_of
+from oq_nonergodic.calibration.gp.fit import FittedIMT, conditioned, outcome, system_of
 from oq_nonergodic.calibration.gp.hyperparameters import Hyperparameters
 from oq_nonergodic.calibration.gp.problem import Problem
 from oq_nonergodic.calibration.gp.residuals import TermDeviations, local_deviations
@@ -14,7 +14,7 @@ from oq_nonergodic.calibration.update.filling import SharedError, Variances
 from oq_nonergodic.calibration.update.merging import Merged
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import solvers
-from oq_nonergodic.models.gp.layout import Layout, Sites
+from oq_nonergodic.models.gp.layout import RecordLayout, Sites
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.gp.noise import Filled, Noise
 from oq_nonergodic.models.gp.posterior import Posterior
@@ -75,7 +75,7 @@ class Solve:
     hyperparameters: Hyperparameters
     before: Before | None
 
-    def run(self) -> tuple[Outcome, Array]:
+    def run(self) -> tuple[FittedIMT, Array]:
         """What the model keeps, and its ln median less the anchor at every record."""
         posterior, deviations = self._quickly() or self._as_in_a_fit()
         after = medians(posterior, self.problem.whole, self.problem.dataset.scenarios())
@@ -105,7 +105,7 @@ class Solve:
         return None
 
 
-def medians(posterior: Posterior, layout: Layout, scenarios: Scenarios) -> Array:
+def medians(posterior: Posterior, layout: RecordLayout, scenarios: Scenarios) -> Array:
     """ln medians less the form's anchor, at records that need not be the posterior's own."""
     fixed = posterior.form.fitted(scenarios, posterior.parameters.solution.coefficients)
     return fixed + posterior.mean.terms_at_records(layout)

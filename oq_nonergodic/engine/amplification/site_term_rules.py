@@ -13,7 +13,7 @@ from oq_nonergodic.engine.gsims.carried import carry, find
 from oq_nonergodic.engine.gsims.fitted import FittedGSIM
 from oq_nonergodic.engine.gsims.gsim_text import unwrapped
 from oq_nonergodic.engine.gsims.names import GSIM_NAMES
-from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES, Parameters
+from oq_nonergodic.engine.gsims.parameters import NATIVE_NAMES, GSIMParameters
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.models.site_terms import SiteTerms
 from oq_nonergodic.models.site_terms.model import Reference
@@ -75,7 +75,7 @@ def rock_parameters(reference: Reference, gsim: Any) -> dict[str, float]:
     if reference.vs30 is None:
         return {}
     site = Scenarios.of(dict.fromkeys(NATIVE_NAMES.values(), 0.0) | {"vs30": reference.vs30})
-    usual = Parameters(site, "", noticed=set(_ROCK))
+    usual = GSIMParameters(site, "", noticed=set(_ROCK))
     rock = {name: float(usual[name][0]) for name in _ROCK}
     needed = set(gsim.REQUIRES_SITES_PARAMETERS)
     if others := needed - _NOT_RESPONSE - rock.keys():

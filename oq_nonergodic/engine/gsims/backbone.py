@@ -14,7 +14,7 @@ from oq_nonergodic.common import mechanisms
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.engine.attachment.installed import require_engine
-from oq_nonergodic.engine.gsims.parameters import BASIN_DEPTHS, UNMEASURED, Parameters, Rule
+from oq_nonergodic.engine.gsims.parameters import BASIN_DEPTHS, UNMEASURED, GSIMParameters, Rule
 from oq_nonergodic.engine.gsims.probes import Probe
 from oq_nonergodic.models.base import Model
 from oq_nonergodic.models.forms.protocol import BackboneSpec
@@ -94,7 +94,7 @@ class EngineBackbone:
     def evaluate(self, scenarios: Scenarios, imts: Sequence[str]) -> tuple[Array, Array, Array]:
         """ln median, τ and φ, each IMTs × rows. A GSIM with a total σ only has it all in φ."""
         maker = self._maker(tuple(dict.fromkeys(imts)))
-        parameters = Parameters(scenarios, self.spec.name, self._noticed, self._rules)
+        parameters = GSIMParameters(scenarios, self.spec.name, self._noticed, self._rules)
         rows = maker.new_ctx(len(scenarios))
         rows["sids"] = np.arange(len(rows))
         for name in sorted(self.requires | {"mag"} if "mag" in rows.dtype.names else self.requires):
@@ -158,7 +158,7 @@ class EngineBackbone:
             )
         return rules
 
-    def _unmeasured(self, name: str, _: Parameters) -> float:
+    def _unmeasured(self, name: str, _: GSIMParameters) -> float:
         if name not in self._known_defaults:
             raise InputError(
                 f"The model was fitted with {self.spec.name}'s own estimate of {name}, which this "

@@ -37,7 +37,7 @@ _DEPTH_LINE = np.array([[11.24, -0.2], [5.63, 0.68], [11.24, -0.2], [7.08, 0.61]
 _LOG_WIDTH_LINE = np.array([[-1.14, 0.35], [-0.76, 0.27], [-1.61, 0.41], [-1.01, 0.32]])
 
 
-class Parameters:
+class GSIMParameters:
     """`noticed` holds the estimates that the user has been told of, and is added to.
 
     `rules` are the GSIM's own ways of filling what is missing, before the general ones.
@@ -87,7 +87,7 @@ class Parameters:
             )
         values = values.copy()
         lacking = self.scenarios.take(empty)
-        values[empty] = rule(Parameters(lacking, self._gsim_name, self._noticed, self._rules))
+        values[empty] = rule(GSIMParameters(lacking, self._gsim_name, self._noticed, self._rules))
         return values
 
     def _stated(self, name: str) -> Array | None:
@@ -118,31 +118,31 @@ def _number(name: str, word: str) -> float:
         raise InputError(f"The column {name} holds '{word}': give numbers only.") from error
 
 
-def _rake(p: Parameters) -> Array:
+def _rake(p: GSIMParameters) -> Array:
     """An unknown mechanism is strike-slip here; the backbone averages it with the other two."""
     return np.nan_to_num(np.take(mechanisms.TYPICAL_RAKE, p.scenarios.mechanism))
 
 
-def _repi(p: Parameters) -> Array:
+def _repi(p: GSIMParameters) -> Array:
     return great_circle_km(p["hypo_lon"], p["hypo_lat"], p["lon"], p["lat"])
 
 
-def _ztor(p: Parameters) -> Array:
+def _ztor(p: GSIMParameters) -> Array:
     return np.maximum(p["hypo_depth"] - 0.6 * p["width"] * np.sin(np.radians(p["dip"])), 0.0)
 
 
-def _z1pt0(p: Parameters) -> Array:
+def _z1pt0(p: GSIMParameters) -> Array:
     """In m: Chiou and Youngs (2014), for California."""
     return np.exp(-7.15 / 4 * np.log((p["vs30"] ** 4 + 571.0**4) / (1360.0**4 + 571.0**4)))
 
 
-def _z2pt5(p: Parameters) -> Array:
+def _z2pt5(p: GSIMParameters) -> Array:
     """In km: Campbell and Bozorgnia (2014), for California."""
     return np.exp(7.089 - 1.144 * np.log(p["vs30"]))
 
 
 # For an estimate, the text is the end of the sentence that tells the user of it.
-Rule = tuple[Callable[[Parameters], Array | float], str]
+Rule = tuple[Callable[[GSIMParameters], Array | float], str]
 _RULES: dict[str, Rule] = {
     "rake": (_rake, ""),
     "repi": (_repi, ""),

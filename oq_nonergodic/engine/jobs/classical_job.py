@@ -17,7 +17,7 @@ from oq_nonergodic.engine.jobs.calculation import calculation
 from oq_nonergodic.engine.jobs.engine_messages import engine_errors
 from oq_nonergodic.hazard.plan import RETURN_PERIODS, DrawOptions, Plan, widened
 from oq_nonergodic.hazard.sites import SiteHazard
-from oq_nonergodic.hazard.study import Sites, Study
+from oq_nonergodic.hazard.study import Study, StudySites
 from oq_nonergodic.spatial.partition import partition
 from oq_nonergodic.spatial.projection import Projection
 
@@ -64,7 +64,7 @@ def study_job(
                 regions = study_trees.regions_of(calculator.csm.src_groups, gsims, region_names)
                 sites = _sites(calculator.sitecol, job, gsims)
                 calculator.run(pre_execute=False)
-                layout = study_trees.Layout.of(calculator.csm, job, gsims, regions)
+                layout = study_trees.JobTrees.of(calculator.csm, job, gsims, regions)
                 plans = [
                     Plan(imt_names.canonical(imt), levels[imt], poes, job.truncation_level,
                          layout.tree(imt), layout.model_of_set, draws)
@@ -121,7 +121,7 @@ def _widen_levels(job: Any) -> dict[str, Array]:
     return levels
 
 
-def _sites(collection: Any, job: Any, gsims: Sequence[Any]) -> Sites:
+def _sites(collection: Any, job: Any, gsims: Sequence[Any]) -> StudySites:
     """The engine keeps only the site parameters that the job's own GSIMs read."""
     if "vs30" not in collection.array.dtype.names and job.reference_vs30_value:
         collection.add_col("vs30", float, job.reference_vs30_value)
@@ -131,17 +131,19 @@ def _sites(collection: Any, job: Any, gsims: Sequence[Any]) -> Sites:
             raise InputError(f"The model needs each site's {name}: give it in a site model.")
     has_ids = "custom_site_id" in array.dtype.names
     names = np.char.decode(array["custom_site_id"], "utf-8") if has_ids else None
-    return Sites(*(np.array(array[name], float) for name in ("lon", "lat", "vs30")), names)
+    return StudySites(*(np.array(array[name], float) for name in ("lon", "lat", "vs30")), names)
 
 
 def _run_tasks(
-    calculator: Any, layout: Any, plans: list[Plan], sites: Sites, workers: int
+    calculator: Any, layout: Any, plans: list[Plan], sites: StudySites, workers: int
 ) -> list[SiteHazard]:
     from openquake.baselib import parallel
 
     from oq_nonergodic.engine.jobs.study_tasks import Done, Work, study_sites
 
-    work = Work(layout.groups, layout.gsims, plans, calculator.sitecol, len(sites) <= Sites.FEW)
+    work = Work(
+        layout.groups, layout.gsims, plans, calculator.sitecol, len(sites) <= StudySites.FEW
+    )
     most = np.clip(len(sites) / workers, _LEAST_SITES_PER_TASK, _MOST_SITES_PER_TASK)
     places_km = Projection.centred_on(sites.lon, sites.lat).to_km(sites.lon, sites.lat)
     tiles = [(work, tile) for tile in partition(places_km, np.ceil(most))]

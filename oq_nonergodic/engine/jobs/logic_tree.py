@@ -17,14 +17,14 @@ MAX_BRANCHES = 183  # the engine names each branch of a set by one character
 
 
 @dataclass(frozen=True)
-class Draws:
+class DrawnBranches:
     count: int
     first: int
     region: str | None
     site_term: bool
 
 
-def write_logic_tree(model: str, draws: Draws, path: str | os.PathLike[str]) -> None:
+def write_logic_tree(model: str, draws: DrawnBranches, path: str | os.PathLike[str]) -> None:
     """Equally weighted branches, which name the model by its path from the tree's folder."""
     if not 1 <= draws.count <= MAX_BRANCHES:
         raise InputError(

@@ -80,7 +80,7 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class JobTrees:
     groups: list[Group]
     gsims: Sequence[FittedGSIM]
     model_of_set: Array
@@ -93,7 +93,7 @@ class Layout:
     @classmethod
     def of(
         cls, sources: Any, job: Any, gsims: Sequence[FittedGSIM], regions: dict[str, int]
-    ) -> "Layout":
+    ) -> "JobTrees":
         tree, alike = sources.full_lt, _by_realizations(sources.src_groups)
         by_gsim = [tree.get_rlzs_by_gsim(np.array(key, np.uint32)) for key in alike]
         if tree.get_num_paths() * sum(map(len, by_gsim)) > _MOST_TREE_CELLS:

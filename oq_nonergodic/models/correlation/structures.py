@@ -1,7 +1,7 @@
 """The linear model of coregionalisation: a few spatial kernels, each with a matrix over IMTs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ class Structure:
     """One term of Sgobba et al. (2023), equation 13: `matrix` times a `kernel` of distance."""
 
     matrix: Array
-    practical_range_km: float = field(metadata={"stored_as": "range_km"})
+    practical_range_km: float
     exponent: float = 1.0
 
     def kernel(self, distance_km: Array) -> Array:

@@ -18,7 +18,7 @@ _PGA_SECONDS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class PeriodAxis:
+class PeriodBasis:
     """`imts` are PGA and SA, in order of period. A curve is a row of values at them."""
 
     imts: tuple[str, ...]

@@ -9,7 +9,7 @@ import numpy as np
 from oq_nonergodic.common import display
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.figures import COLOURS
-from oq_nonergodic.models.functional.axis import PeriodAxis
+from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.models.functional.terms import CurveField, SourceZone, SystematicTerm
 from oq_nonergodic.spatial.variogram import EmpiricalVariogram
 
@@ -61,8 +61,8 @@ class FunctionalModel:
         return ax
 
     @cached_property
-    def axis(self) -> PeriodAxis:
-        return PeriodAxis(self.imts, self.scale)
+    def axis(self) -> PeriodBasis:
+        return PeriodBasis(self.imts, self.scale)
 
     def summary(self) -> dict[str, Any]:
         term, zone = self.systematic, self.zone

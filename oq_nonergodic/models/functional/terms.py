@@ -1,6 +1,6 @@
 """The random terms of Menafoglio et al. (2020), equation 1, as curves in ln units."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -30,7 +30,7 @@ class CurveField:
     components: Array
     eigenvalues: Array
     structured: Array
-    practical_range_km: float = field(metadata={"stored_as": "range_km"})
+    practical_range_km: float
     whiteness_p: float
 
     @cached_property

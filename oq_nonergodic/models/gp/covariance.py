@@ -14,7 +14,7 @@ from scipy.sparse import csr_matrix, diags, hstack
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import covariance_loops as loops
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.terms import (
     CONSTANT,
@@ -42,7 +42,7 @@ class Part(Protocol):
     def derivatives(self, inverse: Array, weights: Array) -> Derivatives: ...
 
 
-def parts(layout: Layout, prior: Prior) -> list[Part]:
+def parts(layout: RecordLayout, prior: Prior) -> list[Part]:
     tables = _StationTables(layout, prior)
     found: list[Part] = []
     for term in prior.terms:
@@ -56,7 +56,7 @@ def parts(layout: Layout, prior: Prior) -> list[Part]:
     return found + noise_parts(layout) if "remainder" in prior.values else found
 
 
-def noise_parts(layout: Layout) -> list[Part]:
+def noise_parts(layout: RecordLayout) -> list[Part]:
     """The part for the records' own errors, if they have any."""
     return [_Noise(layout, layout.noise)] if layout.noise and layout.noise.table.any() else []
 
@@ -71,7 +71,7 @@ def dense(summed: list[Part], size: int, dtype: type = float) -> Array:
 class _StationTables(dict[str, Array]):
     """Stations × stations, made on first use and shared by the terms that have that kernel."""
 
-    def __init__(self, layout: Layout, prior: Prior) -> None:
+    def __init__(self, layout: RecordLayout, prior: Prior) -> None:
         self._layout, self._prior = layout, prior
 
     def __missing__(self, kernel: str) -> Array:
@@ -82,7 +82,7 @@ class _StationTables(dict[str, Array]):
 class _Product:
     """An epistemic term: an event kernel times a station kernel."""
 
-    def __init__(self, term: TermKind, layout: Layout, prior: Prior, tables: _StationTables):
+    def __init__(self, term: TermKind, layout: RecordLayout, prior: Prior, tables: _StationTables):
         self.term, self._layout, self._prior, self._tables = term, layout, prior, tables
         self._scale = prior.scale(term, layout.rows)
         self._event_km = distances(layout.events_km, layout.events_km)
@@ -139,7 +139,7 @@ class _Product:
 class _WithinEvent:
     """An aleatory term, which is zero between events."""
 
-    def __init__(self, term: TermKind, layout: Layout, prior: Prior) -> None:
+    def __init__(self, term: TermKind, layout: RecordLayout, prior: Prior) -> None:
         self.term, self._layout, self._prior, pairs = term, layout, prior, layout.pairs
         self._scale = prior.scale(term, layout.rows)
         self._values = self._scale[pairs.row] * self._scale[pairs.column]
@@ -177,7 +177,7 @@ class _WithinEvent:
             yield name, float(np.sum(products * factor)), self.sparse(factor) @ weights
 
 
-def aleatory_blocks(layout: Layout, prior: Prior) -> list[Array]:
+def aleatory_blocks(layout: RecordLayout, prior: Prior) -> list[Array]:
     """The aleatory covariance of each event's records."""
     terms, starts = [term for term in prior.terms if term.aleatory], layout.event_starts
     # Event by event, since the table of all pairs of a dense network is large.
@@ -188,7 +188,7 @@ def aleatory_blocks(layout: Layout, prior: Prior) -> list[Array]:
 class _Cells:
     """Attenuation along the ray: ΔR κ ΔRᵀ (Lavrentiadis et al., equation 29)."""
 
-    def __init__(self, term: TermKind, layout: Layout, prior: Prior) -> None:
+    def __init__(self, term: TermKind, layout: RecordLayout, prior: Prior) -> None:
         self.term, self._prior = term, prior
         centres, self._lengths = layout.rays
         self._cell_km = distances(centres, centres)
@@ -227,7 +227,7 @@ class _Noise:
 
     term = TermKind("noise", IDENTITY, RECORD)
 
-    def __init__(self, layout: Layout, noise: Noise) -> None:
+    def __init__(self, layout: RecordLayout, noise: Noise) -> None:
         shared = layout.members("station", noise.station), layout.members("event", noise.event)
         self._factor = hstack([diags(noise.record), *shared], format="csr")
         self._factor.eliminate_zeros()

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import solvers
-from oq_nonergodic.models.gp.layout import Layout, Sites, rank_within
+from oq_nonergodic.models.gp.layout import RecordLayout, Sites, rank_within
 from oq_nonergodic.models.gp.model import GPModel
 from oq_nonergodic.models.gp.terms import CONSTANT, IDENTITY, RAY, Predictors, Prior, TermKind
 from oq_nonergodic.models.scenarios import Scenarios
@@ -92,7 +92,7 @@ class EventCovariance:
             term.add_to(found, points, weights, self._cells_km, self._cell)
         return found
 
-    def _telling_records(self, layout: Layout) -> Array:
+    def _telling_records(self, layout: RecordLayout) -> Array:
         """Those from stations near the anchors, and of each station those of the nearest events."""
         if len(layout) <= MOST_RECORDS:
             return np.arange(len(layout))
@@ -110,7 +110,7 @@ class _Term:
         self,
         term: TermKind,
         prior: Prior,
-        layout: Layout,
+        layout: RecordLayout,
         anchors: _Points,
         event_km: Array,
     ) -> None:
@@ -179,7 +179,7 @@ class _Term:
         centres, shares = ray_shares(*ends, self._prior.cell_km)
         return centres, shares.multiply(points.rows.distance[:, None]).tocsr()
 
-    def _crossed(self, layout: Layout) -> tuple[Array, csr_matrix]:
+    def _crossed(self, layout: RecordLayout) -> tuple[Array, csr_matrix]:
         centres, lengths = zip(layout.rays, self._rays(self._anchors), strict=True)
         return np.vstack(centres), block_diag(lengths).T.tocsr()
 

@@ -8,7 +8,7 @@ from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import solvers
 from oq_nonergodic.models.gp.covariance import dense, parts
-from oq_nonergodic.models.gp.layout import Layout, Sites
+from oq_nonergodic.models.gp.layout import RecordLayout, Sites
 from oq_nonergodic.models.gp.posterior import Posterior
 from oq_nonergodic.models.gp.terms import Predictors, Prior
 from oq_nonergodic.models.scenarios import Scenarios
@@ -49,11 +49,13 @@ def covariance(
     return ((found + found.T) / 2)[np.ix_(back, back)]
 
 
-def _dense(layout: Layout, prior: Prior) -> Array:
+def _dense(layout: RecordLayout, prior: Prior) -> Array:
     return dense(parts(layout, prior), len(layout))
 
 
-def _joined(data: Layout, rows: Predictors, events_km: Array, sites: Sites) -> tuple[Layout, Array]:
+def _joined(
+    data: RecordLayout, rows: Predictors, events_km: Array, sites: Sites
+) -> tuple[RecordLayout, Array]:
     """The records followed by the scenarios, and the order that sorts these by earthquake."""
     quakes, event = np.unique(np.column_stack([events_km, rows.mag]), axis=0, return_inverse=True)
     places, station = np.unique(
@@ -63,7 +65,7 @@ def _joined(data: Layout, rows: Predictors, events_km: Array, sites: Sites) -> t
     # A site at a station shares its number, and every other site has one of its own.
     numbers = np.where(places[:, 2] >= 0, places[:, 2], -1 - np.arange(len(places)))
     both = zip(*((p.mag, p.distance, p.vs30) for p in (data.rows, rows.take(order))), strict=True)
-    layout = Layout(
+    layout = RecordLayout(
         np.vstack([data.events_km, quakes[:, :2]]),
         np.arange(len(data.events_km) + len(quakes)),
         Sites(np.vstack([data.stations.km, places[:, :2]]), np.r_[data.stations.station, numbers]),

@@ -26,7 +26,7 @@ class Sites:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RecordLayout:
     """Records sorted by event. `event` indexes `events_km`, and `station` indexes `stations`.
 
     `event_number` and `stations.station` are the numbers in the whole dataset.
@@ -50,7 +50,7 @@ class Layout:
         rows: Predictors,
         cell_km: float,
         noise: Noise | None = None,
-    ) -> "Layout":
+    ) -> "RecordLayout":
         event, station = (index.astype(np.uint32) for index in indices)
         stations = Sites(stations_km, np.arange(len(stations_km)))
         numbers = np.arange(len(events_km))
@@ -59,11 +59,11 @@ class Layout:
     def __len__(self) -> int:
         return len(self.event)
 
-    def take(self, records: Array) -> "Layout":
+    def take(self, records: Array) -> "RecordLayout":
         """These records, in rising order, with only their own events and stations."""
         events, event = np.unique(self.event[records], return_inverse=True)
         stations, station = np.unique(self.station[records], return_inverse=True)
-        return Layout(
+        return RecordLayout(
             self.events_km[events],
             self.event_number[events],
             self.stations.take(stations),

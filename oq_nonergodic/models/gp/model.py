@@ -104,7 +104,7 @@ class GPModel(GroundMotionModel):
         return noise.variance[records] > 0 if noise else super().weighted_down(imt)
 
     def posterior(self, imt: str) -> "Posterior":
-        from oq_nonergodic.models.gp.layout import Layout
+        from oq_nonergodic.models.gp.layout import RecordLayout
         from oq_nonergodic.models.gp.posterior import Posterior
 
         imt = canonical(imt)
@@ -115,7 +115,9 @@ class GPModel(GroundMotionModel):
             events_km = self.projection.to_km(data.events.lon, data.events.lat)
             fitted, places = self.parameters[imt], (events_km, self._stations_km)
             indices = data.event, data.station
-            whole = Layout.of(*places, indices, form.predictors(rows), self.cell_km, fitted.noise)
+            whole = RecordLayout.of(
+                *places, indices, form.predictors(rows), self.cell_km, fitted.noise
+            )
             design, records = form.to_ln * form.design(rows), self.residuals[imt].records
             if fitted.filled:
                 records = np.union1d(records, fitted.filled.records)

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import solvers
-from oq_nonergodic.models.gp.layout import Layout, rank_within, scattered
+from oq_nonergodic.models.gp.layout import RecordLayout, rank_within, scattered
 from oq_nonergodic.models.gp.system import System
 from oq_nonergodic.spatial.partition import partition
 
@@ -31,11 +31,11 @@ _LAST_SHARE, _LEFT_OUT_GAIN, _FIRST_RECORDS = 0.25, 2.5, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Local:
+class NeighbourhoodSolution:
     """Some records, their design matrix, and the inverse of their covariance."""
 
     records: Array
-    layout: Layout
+    layout: RecordLayout
     design: Array
     inverse: Array
 
@@ -67,12 +67,12 @@ class Neighbourhoods:
     def of(self, places_km: Array) -> Array:
         return self._group_of[self._tree.query(places_km)[1]]
 
-    def each(self, numbers: Array) -> Iterator[tuple[int, Array, Local]]:
+    def each(self, numbers: Array) -> Iterator[tuple[int, Array, NeighbourhoodSolution]]:
         """For each neighbourhood among `numbers`: itself, where it occurs, and its records."""
         for number in np.unique(numbers).tolist():
             yield number, np.flatnonzero(numbers == number), self.local(number)
 
-    def local(self, number: int) -> Local:
+    def local(self, number: int) -> NeighbourhoodSolution:
         return _local(self, number)
 
     def members_km(self, number: int) -> Array:
@@ -82,7 +82,7 @@ class Neighbourhoods:
         self,
         places_km: Array,
         prior_variance: Array | float,
-        cross: Callable[[Layout, Array], Array],
+        cross: Callable[[RecordLayout, Array], Array],
     ) -> Array:
         """The posterior deviation of a term at places (Lavrentiadis et al., equation 44).
 
@@ -113,7 +113,7 @@ class Neighbourhoods:
         repetition = 1 + rank_within(self._index, shuffle) / _REPEATS
         return np.lexsort([shuffle, gap * crowding * repetition])[:LOCAL_RECORDS]
 
-    def _invert(self, number: int) -> Local:
+    def _invert(self, number: int) -> NeighbourhoodSolution:
         ranked = self._ranked(number)
         records = np.sort(ranked)
         layout = self.system.layout.take(records)
@@ -124,7 +124,7 @@ class Neighbourhoods:
             root = np.linalg.cholesky(inverse[np.ix_(last, last)])
             added = np.sqrt(gain)[:, None] * np.linalg.inv(root) @ inverse[last]
             inverse += added.T @ added
-        return Local(records, layout, self.system.design[records], inverse)
+        return NeighbourhoodSolution(records, layout, self.system.design[records], inverse)
 
     def _last(self, number: int, ranked: Array) -> tuple[Array, Array]:
         """Each event's last records, the group's own apart, and how many times more they count."""

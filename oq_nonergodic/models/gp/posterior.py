@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp.form import FormAtImt
-from oq_nonergodic.models.gp.layout import Layout, Sites
+from oq_nonergodic.models.gp.layout import RecordLayout, Sites
 from oq_nonergodic.models.gp.neighbourhoods import Neighbourhoods
 from oq_nonergodic.models.gp.parameters import Parameters
 from oq_nonergodic.models.gp.posterior_draws import batch_of, draw_surfaces
@@ -26,7 +26,7 @@ class Posterior:
 
     form: FormAtImt
     parameters: Parameters
-    whole: Layout
+    whole: RecordLayout
     design: Array
     records: Array
     typical_km: dict[str, float] = field(default_factory=dict)
@@ -84,7 +84,7 @@ class Posterior:
     def event_term_sd(self, term: TermKind, events_km: Array) -> Array:
         prior = self.prior
 
-        def cross(layout: Layout, rows: Array) -> Array:
+        def cross(layout: RecordLayout, rows: Array) -> Array:
             kernel = prior.exponential(SOURCE_RANGE, distances(events_km[rows], layout.events_km))
             return (
                 kernel[:, layout.event] * prior.values[term.name] * prior.scale(term, layout.rows)
@@ -96,7 +96,7 @@ class Posterior:
         """Of the sum of site terms, each times its factor at each site."""
         prior = self.prior
 
-        def cross(layout: Layout, rows: Array) -> Array:
+        def cross(layout: RecordLayout, rows: Array) -> Array:
             total = np.zeros((len(rows), len(layout)))
             for term, factor in factors.items():
                 kernel = layout.station_kernel(prior, term.stations, sites.take(rows))
@@ -108,7 +108,7 @@ class Posterior:
         return self.near_stations.deviation(sites.km, variance, cross)
 
     def cell_sd(self, centres_km: Array) -> Array:
-        def cross(layout: Layout, rows: Array) -> Array:
+        def cross(layout: RecordLayout, rows: Array) -> Array:
             crossed, lengths = layout.rays
             return (lengths @ self.prior.cell_covariance(distances(crossed, centres_km[rows]))).T
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp.covariance import aleatory_blocks
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.parameters import Solution
 from oq_nonergodic.models.gp.prior_draws import PriorDraw
 from oq_nonergodic.models.gp.solvers import DENSE_RECORDS
@@ -26,7 +26,7 @@ def batch_of(sample: int, records: int) -> range:
 
 
 def draw_surfaces(
-    mean: Surface, system: System, whole: Layout, records: Array, draws: list[PriorDraw]
+    mean: Surface, system: System, whole: RecordLayout, records: Array, draws: list[PriorDraw]
 ) -> list[Surface]:
     """`whole` has every record of the model, of which this IMT has `records`."""
     misses = -np.column_stack([_terms_at_records(draw, mean) for draw in draws])
@@ -64,7 +64,7 @@ def _terms_at_records(draw: PriorDraw, mean: Surface) -> Array:
     return total + paths[layout.event, layout.station]
 
 
-def _aleatory(draws: list[PriorDraw], whole: Layout, mean: Surface) -> Array:
+def _aleatory(draws: list[PriorDraw], whole: RecordLayout, mean: Surface) -> Array:
     """Drawn for all the model's records, so that a record has the same normals at every IMT."""
     normals = np.column_stack([draw.normals("aleatory", len(whole)) for draw in draws])
     by_event = np.split(normals, whole.event_starts[1:-1])

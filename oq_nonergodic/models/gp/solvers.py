@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, noise_parts, parts
-from oq_nonergodic.models.gp.layout import Layout, rank_within, scattered
+from oq_nonergodic.models.gp.layout import RecordLayout, rank_within, scattered
 from oq_nonergodic.models.gp.terms import Prior
 
 DENSE_RECORDS = 7000
@@ -21,7 +21,7 @@ _MOST_REFINEMENTS = 5
 _ILL_POSED = "The GP's covariance is singular: look for repeated rows in the flatfile."
 
 
-def solver(layout: Layout, prior: Prior) -> Callable[[Array], Array]:
+def solver(layout: RecordLayout, prior: Prior) -> Callable[[Array], Array]:
     """The function that takes a matrix V, records × columns, to K⁻¹V."""
     if len(layout) > DENSE_RECORDS:
         return ConjugateGradients(layout, prior)
@@ -35,7 +35,7 @@ class SinglePrecision:
     Calling it refines the solution until it is as good as one in double precision.
     """
 
-    def __init__(self, layout: Layout, prior: Prior) -> None:
+    def __init__(self, layout: RecordLayout, prior: Prior) -> None:
         self._parts = parts(layout, prior)
         matrix = dense(self._parts, len(layout), np.float32)
         self._factor, failed = lapack.spotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
@@ -79,14 +79,14 @@ def symmetric(triangle: Array) -> Array:
     return np.asarray(whole)
 
 
-def inverse(layout: Layout, prior: Prior) -> Array:
+def inverse(layout: RecordLayout, prior: Prior) -> Array:
     return inverse_from(cholesky(dense(parts(layout, prior), len(layout))))
 
 
 class ConjugateGradients:
     """Preconditioned by a block Vecchia approximation of K⁻¹, which takes about 30 iterations."""
 
-    def __init__(self, layout: Layout, prior: Prior) -> None:
+    def __init__(self, layout: RecordLayout, prior: Prior) -> None:
         self._parts = parts(layout, prior.epistemic()) + noise_parts(layout)
         self._aleatory = aleatory_blocks(layout, prior)
         self._event_starts = layout.event_starts[1:-1]
@@ -124,7 +124,7 @@ class ConjugateGradients:
         return eased
 
 
-def _whiteners(layout: Layout, prior: Prior) -> Iterator[tuple[Array, Array]]:
+def _whiteners(layout: RecordLayout, prior: Prior) -> Iterator[tuple[Array, Array]]:
     """For each block of stations: the matrix that whitens its records, given some earlier ones.
 
     Those are the nearest, spread over events. The blocks come in a scattered order.

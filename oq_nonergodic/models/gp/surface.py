@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp.form import FormAtImt
-from oq_nonergodic.models.gp.layout import Layout, Sites
+from oq_nonergodic.models.gp.layout import RecordLayout, Sites
 from oq_nonergodic.models.gp.parameters import Solution
 from oq_nonergodic.models.gp.prior_draws import PriorDraw
 from oq_nonergodic.models.gp.rows import pair_terms
@@ -26,7 +26,7 @@ from oq_nonergodic.spatial.places import distances
 class Surface:
     """A draw's `solution` is whole, not a difference from that of its `mean`."""
 
-    layout: Layout
+    layout: RecordLayout
     prior: Prior
     form: FormAtImt
     solution: Solution
@@ -78,7 +78,7 @@ class Surface:
         """The ln median of the layout's own records, less the form's anchor."""
         return self.form.fitted(records, self.solution.coefficients) + self.terms_at_records()
 
-    def terms_at_records(self, layout: Layout | None = None) -> Array:
+    def terms_at_records(self, layout: RecordLayout | None = None) -> Array:
         """The sum of the varying terms at a layout's records, by default the surface's own."""
         layout = self.layout if layout is None else layout
         rows = layout.rows

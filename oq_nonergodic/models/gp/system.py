@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.solvers import solver
 from oq_nonergodic.models.gp.terms import Prior
 
@@ -42,7 +42,7 @@ class System:
     `solve` applies K⁻¹, for a caller that keeps a factorisation of its own.
     """
 
-    layout: Layout
+    layout: RecordLayout
     prior: Prior
     design: Array
     precision: Array

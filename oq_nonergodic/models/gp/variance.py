@@ -22,7 +22,7 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import variance_loops as loops
 from oq_nonergodic.models.gp.layout import Sites
-from oq_nonergodic.models.gp.neighbourhoods import Local, Neighbourhoods
+from oq_nonergodic.models.gp.neighbourhoods import Neighbourhoods, NeighbourhoodSolution
 from oq_nonergodic.models.gp.terms import SOURCE_RANGE, Predictors, Prior, TermKind
 from oq_nonergodic.models.gp.variance_detail import Detail
 from oq_nonergodic.spatial.places import distances
@@ -148,7 +148,7 @@ class Variance:
                     tables[rows, :, self._fixed + loops.CELLS] = row[:, self._fixed :]
         return tables
 
-    def _features(self, number: int, local: Local) -> Array:
+    def _features(self, number: int, local: NeighbourhoodSolution) -> Array:
         """ψ of each local record's event. Events count by their records."""
         layout = local.layout
         kernel = self._prior.exponential(SOURCE_RANGE, distances(*[layout.events_km] * 2))
@@ -163,7 +163,11 @@ class Variance:
         return (kernel @ self._bases[number, events])[layout.event]
 
     def _weights(
-        self, terms: tuple[TermKind, ...], covariate: str, local: Local, sites: Sites
+        self,
+        terms: tuple[TermKind, ...],
+        covariate: str,
+        local: NeighbourhoodSolution,
+        sites: Sites,
     ) -> Array:
         """Records × sites: the covariance through these terms, but for the source kernel."""
         layout, prior = local.layout, self._prior
@@ -173,11 +177,13 @@ class Variance:
                 total += prior.variance(term) * layout.station_kernel(prior, term.stations, sites)
         return total.T[layout.station] * getattr(layout.rows, covariate)[:, None]
 
-    def _spreading_weights(self, local: Local) -> Array:
+    def _spreading_weights(self, local: NeighbourhoodSolution) -> Array:
         anywhere = Sites(np.zeros((1, 2)), np.array([-1]))
         return self._weights(self._source_terms, "ln_distance", local, anywhere)
 
-    def _products(self, local: Local, features: Array, solved: Array, sites: Sites) -> Array:
+    def _products(
+        self, local: NeighbourhoodSolution, features: Array, solved: Array, sites: Sites
+    ) -> Array:
         rank, starts = self._rank, local.layout.event_starts
         by_event = features[starts[:-1]]
         paths = np.ascontiguousarray(self._weights(self._source_terms, "one", local, sites))
@@ -195,7 +201,7 @@ class Variance:
         tables[:, rank:, rank + 2 :] = own @ solved
         return tables
 
-    def _ray_row(self, local: Local, events_km: Array, sites: Sites) -> Array:
+    def _ray_row(self, local: NeighbourhoodSolution, events_km: Array, sites: Sites) -> Array:
         """The row of the tables for the cells, which depend on the two places jointly."""
         layout, prior = local.layout, self._prior
         centres, shares = ray_shares(events_km, sites.km, prior.cell_km)

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.memory import Distinct
-from oq_nonergodic.models.gp.neighbourhoods import Local, Neighbourhoods
+from oq_nonergodic.models.gp.neighbourhoods import Neighbourhoods, NeighbourhoodSolution
 from oq_nonergodic.models.gp.terms import CONSTANT, IDENTITY, SOURCE_RANGE, TermKind
 from oq_nonergodic.spatial.lattice import corners
 from oq_nonergodic.spatial.places import distances
@@ -50,7 +50,7 @@ class Detail:
         ]
         self._dips: dict[int, _Dips] = {}
 
-    def prepare(self, number: int, local: Local) -> None:
+    def prepare(self, number: int, local: NeighbourhoodSolution) -> None:
         """Best called while this neighbourhood's records are at hand."""
         if number in self._dips:
             return

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from oq_nonergodic.common import limits
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.mixed.levels import Factor
+from oq_nonergodic.models.mixed.levels import GroupingFactor
 
 # A variance ratio this small stands for zero.
 LEAST_RATIO = 1e-9
@@ -36,7 +36,11 @@ class Equations:
     """
 
     def __init__(
-        self, factors: dict[str, Factor], design: Array, free: Array, prior: Array | None = None
+        self,
+        factors: dict[str, GroupingFactor],
+        design: Array,
+        free: Array,
+        prior: Array | None = None,
     ) -> None:
         ends = list(accumulate(factor.count for factor in factors.values()))
         self.factors = factors

@@ -11,7 +11,7 @@ DEVIATIONS = {"event": "tau", "station": "phi_s2s", "zone": "tau_l2l", "path": "
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class MixedEstimates:
     """`coefficients` are in the form's own units, and the rest in ln units.
 
     `standard_errors` is keyed by coefficient and by deviation; it lacks those held at zero.

@@ -14,7 +14,7 @@ _CELL_KEYS = 2**32
 
 
 @dataclass(frozen=True)
-class Factor:
+class GroupingFactor:
     """One kind of random term: each record's level, among `count`."""
 
     level: Array
@@ -62,18 +62,18 @@ class Levels:
         """The sorted keys of the paths that have records."""
         return np.unique(self._record_paths(dataset)) if self.has_paths else np.empty(0, np.int64)
 
-    def factors(self, dataset: Dataset, records: Array) -> dict[str, Factor]:
+    def factors(self, dataset: Dataset, records: Array) -> dict[str, GroupingFactor]:
         """All IMTs number their levels alike; a level may have none of these records."""
         factors = {
-            "event": Factor(dataset.event[records], len(dataset.events.id)),
-            "station": Factor(dataset.station[records], len(dataset.stations.id)),
+            "event": GroupingFactor(dataset.event[records], len(dataset.events.id)),
+            "station": GroupingFactor(dataset.station[records], len(dataset.stations.id)),
         }
         if self.has_zones:
             zone = np.searchsorted(self.zones, self.event_zone)
-            factors["zone"] = Factor(zone[dataset.event[records]], len(self.zones))
+            factors["zone"] = GroupingFactor(zone[dataset.event[records]], len(self.zones))
         if self.has_paths:
             paths, path = np.unique(self._record_paths(dataset), return_inverse=True)
-            factors["path"] = Factor(path[records], len(paths))
+            factors["path"] = GroupingFactor(path[records], len(paths))
         return factors
 
     def _record_paths(self, dataset: Dataset) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
-from oq_nonergodic.models.mixed.estimates import Estimates
+from oq_nonergodic.models.mixed.estimates import MixedEstimates
 from oq_nonergodic.models.mixed.levels import Levels, find, path_ends
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
@@ -35,7 +35,7 @@ class MixedModel(GroundMotionModel):
 
     levels: Levels
     is_reference: Array
-    estimates: dict[str, Estimates]
+    estimates: dict[str, MixedEstimates]
 
     def terms(self, imt: str, lon: Array, lat: Array) -> dict[str, Term]:
         """δL2L, if there are zones. Station terms hold at points only, and are in `residuals`."""

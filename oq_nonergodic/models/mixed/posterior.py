@@ -10,7 +10,7 @@ from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.forms.protocol import Form
 from oq_nonergodic.models.mixed import noise
 from oq_nonergodic.models.mixed.equations import Equations, Factorisation
-from oq_nonergodic.models.mixed.estimates import Estimates
+from oq_nonergodic.models.mixed.estimates import MixedEstimates
 from oq_nonergodic.models.mixed.form import prior_ratios
 from oq_nonergodic.models.mixed.levels import Levels, path_ends
 
@@ -28,12 +28,12 @@ class Values:
     terms: dict[str, Array]
 
 
-class Posterior:
+class MixedPosterior:
     """Rebuilt from the dataset, so that no covariance is stored. All is in ln units."""
 
     def __init__(
         self,
-        estimates: Estimates,
+        estimates: MixedEstimates,
         levels: Levels,
         dataset: Dataset,
         records: Array,

@@ -10,10 +10,10 @@ from oq_nonergodic.common.compiled import njit
 from oq_nonergodic.models.forms.protocol import Form
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.models.mixed import form
-from oq_nonergodic.models.mixed.estimates import Estimates
+from oq_nonergodic.models.mixed.estimates import MixedEstimates
 from oq_nonergodic.models.mixed.levels import Levels
 from oq_nonergodic.models.mixed.lookup import Located, Lookup
-from oq_nonergodic.models.mixed.posterior import Posterior, Values
+from oq_nonergodic.models.mixed.posterior import MixedPosterior, Values
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
 _ROWS_AT_ONCE = 2**15
@@ -28,7 +28,7 @@ class MixedPredictor:
         model: GroundMotionModel,
         levels: Levels,
         is_reference: Array,
-        estimates: dict[str, Estimates],
+        estimates: dict[str, MixedEstimates],
     ) -> None:
         self._model, self._levels, self._estimates = model, levels, estimates
         self._lookup = Lookup(levels, model.dataset, model.projection)
@@ -101,11 +101,13 @@ class MixedPredictor:
             variance += posterior.variances["zone"][zone]
         return np.maximum(variance, 0.0)[np.cumsum(changed) - 1]
 
-    def _rebuild(self, imt: str) -> Posterior:
+    def _rebuild(self, imt: str) -> MixedPosterior:
         model = self._model
         estimates, records = self._estimates[imt], model.residuals[imt].records
         design = self._design(model.dataset.scenarios(), imt, model.dataset.station)[records]
-        return Posterior(estimates, self._levels, model.dataset, records, design, model.form, imt)
+        return MixedPosterior(
+            estimates, self._levels, model.dataset, records, design, model.form, imt
+        )
 
     def _design(self, scenarios: Scenarios, imt: str, station: Array) -> Array:
         ordinary = None if self._ordinary.all() else self._ordinary[station]
@@ -130,13 +132,13 @@ def _median(
     return median
 
 
-def _variance(posterior: Posterior, design: Array, rows: Located, site_term: bool) -> Array:
+def _variance(posterior: MixedPosterior, design: Array, rows: Located, site_term: bool) -> Array:
     variance = _form_variance(posterior, design, rows.station, rows.zone, rows.path)
     variance += posterior.term_variance(rows.station, rows.zone, rows.path, site_term)
     return np.maximum(variance, 0.0)
 
 
-def _form_variance(posterior: Posterior, design: Array, *levels: Array) -> Array:
+def _form_variance(posterior: MixedPosterior, design: Array, *levels: Array) -> Array:
     """The variance of the form, plus twice its covariance with the station, zone and path."""
     columns = np.ascontiguousarray(design.T)
     return _quadratic(columns, posterior.covariance, posterior.cross_covariance, np.array(levels))

@@ -12,7 +12,7 @@ import numpy as np
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Residuals
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE
-from oq_nonergodic.models.msgwr.system import System, blocks
+from oq_nonergodic.models.msgwr.system import MSGWRSystem, blocks
 
 # Neighbouring draws are made together: they share the kernel weights, which cost more than they.
 DRAWS_AT_ONCE = 24
@@ -34,7 +34,7 @@ def period_mixing(residuals: dict[str, Residuals], records: int) -> dict[str, Ar
 class Draws:
     """Draws DRAWS_AT_ONCE × `batch` onwards, at one IMT, in the form's units."""
 
-    def __init__(self, system: System, mixing: Array, batch: int) -> None:
+    def __init__(self, system: MSGWRSystem, mixing: Array, batch: int) -> None:
         self._mixing, self._batch = mixing, batch
         factor = system.factor
         length = max(rows.shape[-1] for rows in (factor.regional, *factor.sums.values()))
@@ -52,7 +52,7 @@ class Draws:
                 2 * _WAVES, -1
             )
 
-    def errors(self, system: System, letter: str, at_km: Array, guarded: bool) -> Array:
+    def errors(self, system: MSGWRSystem, letter: str, at_km: Array, guarded: bool) -> Array:
         """Places × draws × the source's coefficients."""
         errors = np.zeros((len(at_km), DRAWS_AT_ONCE, len(system.columns(letter))))
         if letter not in self._sums:

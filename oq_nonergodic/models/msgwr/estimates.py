@@ -19,7 +19,7 @@ class Varying:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class MSGWREstimates:
     """`regional` holds the constants, and for a varying coefficient its value over all the data.
 
     `fitted` masks the coefficients that the data determine. `sigma` and its parts are in ln

@@ -14,7 +14,7 @@ from oq_nonergodic.models.msgwr.cascade import Stage, per_group, solve
 from oq_nonergodic.models.msgwr.layout import EVENT
 from oq_nonergodic.models.msgwr.limits import C1, C2, C3
 from oq_nonergodic.models.msgwr.model import MSGWRModel
-from oq_nonergodic.models.msgwr.system import Local
+from oq_nonergodic.models.msgwr.system import LocalRegression
 from oq_nonergodic.models.parts import TERMS
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.places import distinct
@@ -74,7 +74,7 @@ class MSGWRExplainer:
                 effects[:, some] += np.einsum("ra,rak->rk", design[:, system.columns(letter)], own)
         return effects
 
-    def _local(self, rows: Scenarios, letter: str) -> Local:
+    def _local(self, rows: Scenarios, letter: str) -> LocalRegression:
         return self._system.local(letter, self._to_km(*_degrees(rows, letter)), self._guarded)
 
     def _parts(self, letter: str) -> Array:

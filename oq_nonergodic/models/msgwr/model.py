@@ -12,9 +12,9 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.ground_motion import GroundMotionModel, Term
 from oq_nonergodic.models.msgwr.draws import period_mixing
-from oq_nonergodic.models.msgwr.estimates import Estimates
+from oq_nonergodic.models.msgwr.estimates import MSGWREstimates
 from oq_nonergodic.models.msgwr.layout import CONSTANT, CoefficientRoles, Network
-from oq_nonergodic.models.msgwr.system import System
+from oq_nonergodic.models.msgwr.system import MSGWRSystem
 from oq_nonergodic.models.msgwr.terms import coefficient_terms
 from oq_nonergodic.models.scenarios import Prediction, Scenarios
 
@@ -34,7 +34,7 @@ class MSGWRModel(GroundMotionModel):
     kind = "msgwr"
 
     layout: CoefficientRoles
-    estimates: dict[str, Estimates]
+    estimates: dict[str, MSGWREstimates]
     guarded: bool = True
     selection: dict[str, Any] = field(default_factory=dict)
 
@@ -99,7 +99,7 @@ class MSGWRModel(GroundMotionModel):
             "selection": self.selection,
         }
 
-    def _system(self, imt: str) -> System:
+    def _system(self, imt: str) -> MSGWRSystem:
         systems = self._systems
         if imt not in systems:
             while sum(system.factor.nbytes for system in systems.values()) > _SYSTEM_BYTES:
@@ -108,7 +108,7 @@ class MSGWRModel(GroundMotionModel):
                 [self.stationary[imt].coefficients[name] for name in ita18.COEFFICIENTS]
             )
             records = self.residuals[imt].records
-            systems[imt] = System(
+            systems[imt] = MSGWRSystem(
                 imt,
                 self.estimates[imt],
                 stationary,
@@ -120,7 +120,7 @@ class MSGWRModel(GroundMotionModel):
         return systems[imt]
 
     @cached_property
-    def _systems(self) -> dict[str, System]:
+    def _systems(self) -> dict[str, MSGWRSystem]:
         return {}
 
     @cached_property

@@ -11,7 +11,7 @@ from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import rows as compiled
 from oq_nonergodic.models.msgwr.draws import DRAWS_AT_ONCE, Draws
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE
-from oq_nonergodic.models.msgwr.system import System
+from oq_nonergodic.models.msgwr.system import MSGWRSystem
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.spatial.place_index import PlaceCache, PlaceIndex
 from oq_nonergodic.spatial.projection import Projection
@@ -29,7 +29,7 @@ class MSGWRPredictor:
 
     def __init__(
         self,
-        system: Callable[[str], System],
+        system: Callable[[str], MSGWRSystem],
         mixing: Callable[[str], Array],
         projection: Projection,
         guarded: bool,

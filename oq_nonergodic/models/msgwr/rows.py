@@ -42,7 +42,7 @@ class Rows(NamedTuple):
     site: Array
 
 
-class Form(NamedTuple):
+class RowForm(NamedTuple):
     """What all rows share at one IMT. `covariance` is the regional coefficients'."""
 
     hinge_mag: float
@@ -70,7 +70,7 @@ class Pairs(NamedTuple):
 @_compiled
 def distribution(
     rows: Rows,
-    form: Form,
+    form: RowForm,
     event_own: Array,
     event_shared: Array,
     site_own: Array,
@@ -117,7 +117,7 @@ def distribution(
 @_compiled
 def draw(
     rows: Rows,
-    form: Form,
+    form: RowForm,
     event_own: Array,
     event_errors: Array,
     site_own: Array,
@@ -162,7 +162,7 @@ def _bent(c3: float, error: float, variance: float) -> Any:
 
 
 @_helper
-def _guarded(parts: Any, form: Form) -> Any:
+def _guarded(parts: Any, form: RowForm) -> Any:
     level, spreading, c3, k = parts
     if form.guarded:
         spreading, c3 = _limited(spreading, c3, form.exchange_km)
@@ -170,7 +170,7 @@ def _guarded(parts: Any, form: Form) -> Any:
 
 
 @_helper
-def _source_covariance(part: int, factors: Any, form: Form, at_event: Array) -> Any:
+def _source_covariance(part: int, factors: Any, form: RowForm, at_event: Array) -> Any:
     """One row of the 4 × 4 matrix of the regional and the event's coefficients."""
     row = (0.0, 0.0, 0.0, 0.0)
     for column in range(len(_PART)):
@@ -213,7 +213,7 @@ def _run_end(rows: Rows, start: int) -> int:
 
 
 @_helper
-def _factors(rows: Rows, row: int, form: Form) -> Any:
+def _factors(rows: Rows, row: int, form: RowForm) -> Any:
     """What each coefficient is multiplied by within its part."""
     mag, mechanism = rows.mag[row], rows.mechanism[row]
     below, above = min(mag - form.hinge_mag, 0.0), max(mag - form.hinge_mag, 0.0)

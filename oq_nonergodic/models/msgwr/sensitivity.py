@@ -23,7 +23,7 @@ _PROBES_AT_ONCE = 32
 _JITTER = 1e-12
 
 
-class Factor(NamedTuple):
+class SensitivityFactor(NamedTuple):
     """Rows of F, where F Fᵀ is the covariance for noise of unit variance.
 
     `regional` is in the form's units. `sums` holds each source's centred sums, groups ×
@@ -75,7 +75,7 @@ class Exact:
         regional = _centred(self._stages, self._maps).regional
         return np.asarray(regional @ (self._gram @ regional.T))
 
-    def factor(self) -> Factor:
+    def factor(self) -> SensitivityFactor:
         """Triangular, with the smaller source first, so that the two share few columns."""
         regional, sums = _centred(self._stages, self._maps)
         letters = sorted(sums, key=lambda letter: sums[letter].size)
@@ -84,7 +84,7 @@ class Exact:
         covariance = rows @ (self._gram @ rows.T)
         lower = _semidefinite_cholesky(covariance)
         ends = np.cumsum([len(block) for block in blocks])
-        return Factor(
+        return SensitivityFactor(
             lower[: ends[0], : ends[0]].copy(),
             {
                 letter: lower[start:end, :end].reshape(*sums[letter].shape[:2], end).copy()
@@ -137,7 +137,7 @@ class Probed:
     def regional_covariance(self) -> Array:
         return np.asarray(self._factor.regional @ self._factor.regional.T)
 
-    def factor(self) -> Factor:
+    def factor(self) -> SensitivityFactor:
         return self._factor
 
 
@@ -148,14 +148,14 @@ def sensitivity(stages: Sequence[Stage], records: Array) -> Exact | Probed:
     return Probed(stages, records)
 
 
-def _centred(stages: Sequence[Stage], sums: Sequence[Array]) -> Factor:
+def _centred(stages: Sequence[Stage], sums: Sequence[Array]) -> SensitivityFactor:
     regional = np.zeros((len(ita18.COEFFICIENTS), sums[0].shape[2]))
     rest = {}
     for stage, values in zip(stages, sums, strict=True):
         scaled, rest[stage.letter] = stage.centred(values)
         regional[stage.columns] = stage.scale @ scaled
     rest.pop(CONSTANT, None)
-    return Factor(regional, rest)
+    return SensitivityFactor(regional, rest)
 
 
 def _semidefinite_cholesky(covariance: Array) -> Array:

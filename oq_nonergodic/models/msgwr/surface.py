@@ -16,7 +16,7 @@ Weigh = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class CoefficientSurface:
     """`sums` are the stage's centred ones, for one response.
 
     `offset` leads from the stationary to the regional coefficients, where there is support.
@@ -50,7 +50,7 @@ class Surface:
 
 def surfaces(
     stages: Sequence[Stage], sums: dict[str, Array], regional: Array, stationary: Array
-) -> dict[str, Surface]:
+) -> dict[str, CoefficientSurface]:
     """One for each source that has coefficients.
 
     The constants were fitted beside the varying coefficients and trade off with them, so they
@@ -67,5 +67,5 @@ def surfaces(
         if stage.letter != CONSTANT:
             offset = np.zeros(len(regional))
             offset[columns[stage.letter]] = (regional - stationary)[columns[stage.letter]]
-            found[stage.letter] = Surface(stage, sums[stage.letter], offset)
+            found[stage.letter] = CoefficientSurface(stage, sums[stage.letter], offset)
     return found

@@ -11,7 +11,7 @@ from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.forms import ita18
 from oq_nonergodic.models.msgwr import kernel, limits
 from oq_nonergodic.models.msgwr.cascade import per_group
-from oq_nonergodic.models.msgwr.estimates import Estimates
+from oq_nonergodic.models.msgwr.estimates import MSGWREstimates
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE, CoefficientRoles, Network
 from oq_nonergodic.models.msgwr.limits import C3
 from oq_nonergodic.models.msgwr.sensitivity import sensitivity
@@ -23,7 +23,7 @@ _PLACES_AT_ONCE = 48
 _COUNT = len(ita18.COEFFICIENTS)
 
 
-class Local(NamedTuple):
+class LocalRegression(NamedTuple):
     """One source's local regressions at a block of places, in the form's units.
 
     `gain` turns weighted sums into coefficients, and `unknown` turns unit fields into them.
@@ -35,7 +35,7 @@ class Local(NamedTuple):
     unknown: Array
 
 
-class Table(NamedTuple):
+class SolvedTable(NamedTuple):
     """What one source adds to a prediction, place by place.
 
     `own[:, 0]` adds to the stationary coefficients, and `own[:, 1]` to their covariances with c3.
@@ -47,13 +47,13 @@ class Table(NamedTuple):
     shared: Array
 
 
-class System:
+class MSGWRSystem:
     """Variances are in the form's units: log10², for `sigma` as fitted (equation 26)."""
 
     def __init__(
         self,
         imt: str,
-        estimates: Estimates,
+        estimates: MSGWREstimates,
         stationary: Array,
         records: Array,
         dataset: Dataset,
@@ -93,12 +93,14 @@ class System:
         shared = min(rows.shape[2] for rows in self.factor.sums.values()) if both else 0
         return (2 + width, _COUNT), (width, shared)
 
-    def table(self, letter: str, at_km: Array, guarded: bool) -> Table:
+    def table(self, letter: str, at_km: Array, guarded: bool) -> SolvedTable:
         """Equations 23 to 26 at the places, with the prior's share where support is lacking."""
         own, shared = self.table_shapes(letter)
         # Raw estimates far from data are differences of huge numbers.
         precision = np.float32 if guarded else np.float64
-        table = Table(np.zeros((len(at_km), *own)), np.zeros((len(at_km), *shared), precision))
+        table = SolvedTable(
+            np.zeros((len(at_km), *own)), np.zeros((len(at_km), *shared), precision)
+        )
         if letter not in self.surfaces:
             return table
         regional, columns = self.sigma * self.factor.regional, self.columns(letter)
@@ -115,14 +117,14 @@ class System:
         table.own[:, 1] += table.own[:, 2:][:, columns == C3].sum(axis=1) / 2
         return table
 
-    def local(self, letter: str, at_km: Array, guarded: bool) -> Local:
+    def local(self, letter: str, at_km: Array, guarded: bool) -> LocalRegression:
         surface = self.surfaces[letter]
         bandwidth_km = self.bandwidth_km(letter)
         weights = kernel.weights(at_km, self._places_km[letter], bandwidth_km, not guarded)
         weigh = partial(_weighted, weights)
         solution = surface.solution(weigh, guarded)
         scale = surface.stage.scale
-        return Local(
+        return LocalRegression(
             weigh,
             surface.departures(weigh, solution),
             scale @ solution.inverse,

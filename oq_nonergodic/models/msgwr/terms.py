@@ -8,7 +8,7 @@ from oq_nonergodic.models.ground_motion import Term
 from oq_nonergodic.models.msgwr import limits
 from oq_nonergodic.models.msgwr.layout import EVENT, SITE
 from oq_nonergodic.models.msgwr.limits import C2, C3
-from oq_nonergodic.models.msgwr.system import System
+from oq_nonergodic.models.msgwr.system import MSGWRSystem
 
 _PLACES_AT_ONCE = 4800
 _MEANINGS = {
@@ -24,7 +24,7 @@ _MEANINGS = {
 }
 
 
-def coefficient_terms(system: System, at_km: Array, guarded: bool) -> dict[str, Term]:
+def coefficient_terms(system: MSGWRSystem, at_km: Array, guarded: bool) -> dict[str, Term]:
     """With the source and the site at the same place, and c2 at the reference magnitude."""
     chunks = np.array_split(at_km, len(at_km) // _PLACES_AT_ONCE + 1)
     mean, sd = np.concatenate([_coefficients(system, chunk, guarded) for chunk in chunks], axis=1)
@@ -42,7 +42,7 @@ def coefficient_terms(system: System, at_km: Array, guarded: bool) -> dict[str, 
     return terms
 
 
-def _coefficients(system: System, at_km: Array, guarded: bool) -> Array:
+def _coefficients(system: MSGWRSystem, at_km: Array, guarded: bool) -> Array:
     """The means and the standard deviations, each places × coefficients."""
     tables = {letter: system.table(letter, at_km, guarded) for letter in (EVENT, SITE)}
     mean = system.stationary + tables[EVENT].own[:, 0] + tables[SITE].own[:, 0]

@@ -13,7 +13,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.summary import Summary
 from oq_nonergodic.models.site_terms.drift import VS30, Covariates, Proxy, proxies_of
-from oq_nonergodic.models.site_terms.surface import Estimate, Surface
+from oq_nonergodic.models.site_terms.surface import Estimate, KrigedSurface
 from oq_nonergodic.spatial.projection import Projection
 
 if TYPE_CHECKING:
@@ -72,8 +72,8 @@ class SiteTerms:
     reference: Reference
     stations: TermStations
     proxies: dict[str, Proxy]
-    surfaces: dict[str, Surface]
-    vs30: Surface | None = None
+    surfaces: dict[str, KrigedSurface]
+    vs30: KrigedSurface | None = None
     vs30_from_sites: bool = False
     findings: dict[str, Any] = field(default_factory=dict)
 
@@ -177,7 +177,7 @@ class SiteTerms:
     def summary(self) -> Summary:
         """What `site-terms --json` prints."""
 
-        def entry(surface: Surface, scores: dict[str, Any]) -> dict[str, Any]:
+        def entry(surface: KrigedSurface, scores: dict[str, Any]) -> dict[str, Any]:
             return {"drift": surface.drift, **scores, "variogram": asdict(surface.variogram)}
 
         scores = self.findings["scores"]

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.site_terms import drift
 from oq_nonergodic.models.site_terms.drift import Covariates
-from oq_nonergodic.models.site_terms.surface import Estimate, Surface
+from oq_nonergodic.models.site_terms.surface import Estimate, KrigedSurface
 from oq_nonergodic.spatial.kriging import Kriging, Sample
 from oq_nonergodic.spatial.places import SAME_PLACE_KM
 from oq_nonergodic.spatial.waves import Waves
@@ -24,7 +24,7 @@ class SurfacePredictor:
     """Surfaces with the same `typical_km` are drawn from the same waves."""
 
     def __init__(
-        self, surface: Surface, stations: Covariates, typical_km: float | None = None
+        self, surface: KrigedSurface, stations: Covariates, typical_km: float | None = None
     ) -> None:
         self._surface, self._all_km, self._typical_km = surface, stations.km, typical_km
         self._used = surface.observed & stations.has(surface.drift)

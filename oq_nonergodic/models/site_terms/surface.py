@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class KrigedSurface:
     """In ln units. The arrays have one entry per station, and NaN where it has no value.
 
     `values` are unshrunk, with standard errors `errors`. `loo_error` is the value minus its

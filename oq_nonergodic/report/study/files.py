@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import atomic_path, check_folder, write_columns
-from oq_nonergodic.hazard.study import TABLES, Sites, Study
+from oq_nonergodic.hazard.study import TABLES, Study, StudySites
 from oq_nonergodic.report.geotiff import write_geotiffs
 from oq_nonergodic.report.study.maps import QUANTITIES, SiteMaps
 
@@ -27,7 +27,7 @@ def write_study(study: Study, folder: Path) -> tuple[Path, ...]:
     """Returns the files, with the page first."""
     from oq_nonergodic.report.study.page import study_page
 
-    maps = SiteMaps(study) if len(study.sites) > Sites.FEW else None
+    maps = SiteMaps(study) if len(study.sites) > StudySites.FEW else None
     page = study_page(study, maps)
     folder.mkdir(parents=True, exist_ok=True)
     _remove_earlier(folder)

@@ -15,7 +15,7 @@ from oq_nonergodic.models.functional import FunctionalModel
 from oq_nonergodic.simulation.components import Component, EventTerm, GsimUse, Shaking
 from oq_nonergodic.simulation.functional.layout import StationLinks
 from oq_nonergodic.simulation.functional.mixture import Mixture
-from oq_nonergodic.simulation.functional.posterior import Posterior
+from oq_nonergodic.simulation.functional.posterior import TermPosterior
 from oq_nonergodic.simulation.functional.terms import aleatory_term, summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Graph, Places
 
@@ -111,7 +111,7 @@ class FunctionalFields:
         """For all points of the graph, since the engine asks for some of them for each rupture."""
         known = _layouts.get(places.graph)
         if known is None or known.posterior.term is not self.model.systematic:
-            posterior = Posterior(self.model.systematic, self.model.aleatory.covariance)
+            posterior = TermPosterior(self.model.systematic, self.model.aleatory.covariance)
             known = _layouts[places.graph] = StationLinks.of(posterior, *_graph_degrees(places))
         return known
 

@@ -14,7 +14,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.sphere import on_sphere
 from oq_nonergodic.models.correlation.structures import kernel
 from oq_nonergodic.simulation.components import streams
-from oq_nonergodic.simulation.functional.posterior import Posterior
+from oq_nonergodic.simulation.functional.posterior import TermPosterior
 from oq_nonergodic.simulation.vecchia import Places, conditionals
 from oq_nonergodic.spatial.places import distances, match_stations
 
@@ -29,14 +29,14 @@ class StationLinks:
     `station` is the one that each site stands on, or -1. `nearest` indexes `used`.
     """
 
-    posterior: Posterior
+    posterior: TermPosterior
     places: Places
     station: Array
     used: Array
     nearest: Array
 
     @classmethod
-    def of(cls, posterior: Posterior, lon: Array, lat: Array) -> "StationLinks":
+    def of(cls, posterior: TermPosterior, lon: Array, lat: Array) -> "StationLinks":
         stations, points = posterior.term.stations, on_sphere(lon, lat)
         station = match_stations(points, posterior.points, stations.records.max(axis=1))
         lon = np.where(station < 0, lon, stations.lon[station])

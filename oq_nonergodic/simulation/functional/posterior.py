@@ -21,7 +21,7 @@ _JITTER = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class TermPosterior:
     """`aleatory` is the covariance of one record about its station's curve."""
 
     term: SystematicTerm

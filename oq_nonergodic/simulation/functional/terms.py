@@ -16,7 +16,7 @@ _ROUGHNESS = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class FunctionalTerm:
     """At row r: `mean[:, r]`, plus `loadings[kind[r]]` times `fields`, plus white noise.
 
     The noise has the covariance `white[kind[r]]`. Kind 0 is any site but a calibration station.
@@ -29,16 +29,18 @@ class Term:
     kind: Array | int = 0
 
 
-def aleatory_term(field: CurveField, evaluation: Array, places: Places) -> Term:
+def aleatory_term(field: CurveField, evaluation: Array, places: Places) -> FunctionalTerm:
     """Menafoglio et al. (2020), section 3.2, with the variance that truncation would lose."""
     # Triangular: few IMTs need few fields, and more IMTs leave the earlier ones as they are.
     loadings = np.linalg.qr((evaluation @ field.loadings).T)[1].T
     loadings = loadings * np.where(np.diag(loadings) < 0, -1, 1)
     fields = StationaryFields(places, field.practical_range_km, loadings.shape[1])
-    return Term(0.0, fields, loadings[None], (evaluation @ field.white @ evaluation.T)[None])
+    return FunctionalTerm(
+        0.0, fields, loadings[None], (evaluation @ field.white @ evaluation.T)[None]
+    )
 
 
-def systematic_term(layout: StationLinks, evaluation: Array, sites: Array) -> Term:
+def systematic_term(layout: StationLinks, evaluation: Array, sites: Array) -> FunctionalTerm:
     """Section 3.1: the conditional scores and the kriged remainder, or a station's own curve."""
     posterior = layout.posterior
     term, loadings, white = posterior.term, posterior.loadings, posterior.term.field.white
@@ -55,10 +57,10 @@ def systematic_term(layout: StationLinks, evaluation: Array, sites: Array) -> Te
 
     left = evaluation - evaluation @ np.concatenate([np.zeros((1, *white.shape)), gain])
     mean, fields = evaluation @ (term.mean + curves).T, ConditionalFields(layout, sites)
-    return Term(mean, fields, left @ loadings, left @ white @ evaluation.T, kind)
+    return FunctionalTerm(mean, fields, left @ loadings, left @ white @ evaluation.T, kind)
 
 
-def summed(places: Places, *terms: Term) -> Mixture:
+def summed(places: Places, *terms: FunctionalTerm) -> Mixture:
     """One set of white numbers serves all the terms. At most one may have stations."""
     white = np.sum(np.broadcast_arrays(*(term.white for term in terms)), axis=0)
     kinds, imts, _ = white.shape

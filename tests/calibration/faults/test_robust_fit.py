@@ -7,9 +7,9 @@ import pytest
 
 from oq_nonergodic import GPOptions, MixedOptions, Notice, fit_gp, fit_mixed
 from oq_nonergodic.calibration.faults.causes import cause
-from oq_nonergodic.calibration.faults.departures import Regression, departures, severity
+from oq_nonergodic.calibration.faults.departures import ScreeningRegression, departures, severity
 from oq_nonergodic.models.gp import solvers
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.terms import Predictors, Prior
 from oq_nonergodic.spatial.projection import Projection
 from tests import synthetic, textbook_gp
@@ -58,9 +58,11 @@ def test_a_departure_is_the_miss_of_a_fit_without_the_record():
     terms = textbook_gp.epistemic_terms(h, rows, rows) | textbook_gp.aleatory_terms(h, rows)
     whole = sum(terms.values()) + 1.0
     predictors = Predictors(rows.scenarios.mag, rows.r, rows.scenarios.vs30)
-    layout = Layout.of(net.events_km, net.stations_km, (net.event, net.station), predictors, 25.0)
+    layout = RecordLayout.of(
+        net.events_km, net.stations_km, (net.event, net.station), predictors, 25.0
+    )
     y[5] += 4.0
-    found = departures(Regression(layout, np.ones((72, 1)), y), Prior(dict(h), 25.0))
+    found = departures(ScreeningRegression(layout, np.ones((72, 1)), y), Prior(dict(h), 25.0))
     for record in (5, 6, 40):
         others = np.setdiff1d(np.arange(72), [5, record])
         gain = np.linalg.solve(whole[np.ix_(others, others)], whole[others, record])

@@ -9,7 +9,7 @@ from oq_nonergodic.calibration.functional.components import (
     principal_components,
     scores_of,
 )
-from oq_nonergodic.models.functional.axis import PeriodAxis
+from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.models.functional.depth import band_depths, boxplot
 from tests import spectra
 
@@ -19,7 +19,7 @@ CURVES = np.array(PEER["curves"])
 
 @pytest.mark.parametrize("scale", ["period", "log-period"])
 def test_components_variances_and_scores_match_scikit_fda(scale):
-    axis = PeriodAxis(tuple(f"SA({period})" for period in PEER["periods"]), scale)
+    axis = PeriodBasis(tuple(f"SA({period})" for period in PEER["periods"]), scale)
     expected = {name: np.array(values) for name, values in PEER[scale].items()}
     covariance = covariance_of(CURVES)
     variances, components = principal_components(covariance, axis.gram)
@@ -59,7 +59,7 @@ def test_a_curve_that_stops_short_adds_nothing_to_the_covariance_past_its_end():
 
 
 def test_a_partial_curve_has_the_scores_that_its_observed_part_determines():
-    axis, rng = PeriodAxis(spectra.IMTS), np.random.default_rng(0)
+    axis, rng = PeriodBasis(spectra.IMTS), np.random.default_rng(0)
     covariance = spectra.covariance(np.array([1.0, 0.5, 0.2, 0.1])) + 1e-4 * np.eye(12)
     curves = rng.multivariate_normal(np.zeros(12), covariance, 3)
     projection = axis.gram @ principal_components(covariance, axis.gram)[1][:, :2]

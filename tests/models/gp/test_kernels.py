@@ -8,7 +8,7 @@ from oq_nonergodic.calibration.gp.large_events import large_event_prior
 from oq_nonergodic.calibration.gp.options import SWITCHES
 from oq_nonergodic.calibration.gp.priors import Hyperprior
 from oq_nonergodic.models.gp.covariance import dense, parts
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.periods import usual_correlation
 from oq_nonergodic.models.gp.terms import Predictors, Prior
 
@@ -29,7 +29,7 @@ def random_case(seed):
     hyperprior = Hyperprior.of((*SWITCHES, "remainder"))
     values = hyperprior.values(hyperprior.start + rng.normal(0, 0.8, len(hyperprior.names)))
     values |= large_event_prior("PGA", "crustal", mags) if seed % 3 else {}
-    return Layout.of(events, stations, (event, station), rows, 25.0), Prior(values, 25.0)
+    return RecordLayout.of(events, stations, (event, station), rows, 25.0), Prior(values, 25.0)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -3,7 +3,7 @@ import pytest
 
 from oq_nonergodic.models.gp import solvers
 from oq_nonergodic.models.gp.covariance import dense, parts
-from oq_nonergodic.models.gp.layout import Layout
+from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.terms import Predictors, Prior
 from tests import synthetic, textbook_gp
@@ -22,7 +22,11 @@ def noisy():
     expected = np.diag(own**2)
     expected += np.outer(station, station) * (net.station[:, None] == net.station)
     expected += np.outer(event, event) * (net.event[:, None] == net.event)
-    return Layout.of(*given), Layout.of(*given, noise=Noise(own, station, event)), expected
+    return (
+        RecordLayout.of(*given),
+        RecordLayout.of(*given, noise=Noise(own, station, event)),
+        expected,
+    )
 
 
 @pytest.mark.parametrize("dense_records", [7000, 0])

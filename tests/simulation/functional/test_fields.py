@@ -13,10 +13,10 @@ from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.flatfile.residual_table import ResidualTable
 from oq_nonergodic.simulation.components import GsimUse, Shaking
-from oq_nonergodic.simulation.conditioning import Conditioned, Observations
+from oq_nonergodic.simulation.conditioning import ConditionedField, StationResiduals
 from oq_nonergodic.simulation.functional import field_model
 from oq_nonergodic.simulation.functional.layout import StationLinks
-from oq_nonergodic.simulation.functional.posterior import Posterior
+from oq_nonergodic.simulation.functional.posterior import TermPosterior
 from oq_nonergodic.simulation.functional.terms import summed, systematic_term
 from oq_nonergodic.simulation.vecchia import Places
 from oq_nonergodic.spatial.variogram import Variogram
@@ -49,7 +49,7 @@ def within(model, residual, lon, lat, imts=IMTS, phi=0.6, epicentre=None, **para
 
 def systematic(functional, lon, lat, **changes):
     term = replace(functional.systematic, **changes)
-    layout = StationLinks.of(Posterior(term, functional.aleatory.covariance), lon, lat)
+    layout = StationLinks.of(TermPosterior(term, functional.aleatory.covariance), lon, lat)
     everything = np.eye(len(functional.imts)), np.arange(len(lon))
     return summed(Places.of(lon, lat), systematic_term(layout, *everything))
 
@@ -231,9 +231,9 @@ def test_some_of_a_jobs_sites_get_their_own_moments_also_in_a_worker(model, site
 def test_a_recorded_spectrum_is_honoured_at_many_close_periods(model, sites):
     imts = tuple(f"SA({period:.3f})" for period in np.geomspace(0.06, 3.5, 30))
     values = 0.5 + 0.3 * np.sin(np.arange(30) / 4)
-    seen = Observations(np.arange(30), np.full(30, 5), values, np.zeros(30))
+    seen = StationResiduals(np.arange(30), np.full(30, 5), values, np.zeros(30))
     component = within(model, "gsim", *sites, imts)
-    drawn = Conditioned([component], seen).fields(np.random.default_rng(0), 3)
+    drawn = ConditionedField([component], seen).fields(np.random.default_rng(0), 3)
 
     assert drawn.mean[:, 5] == pytest.approx(values, abs=1e-3)
     assert abs(drawn.deviations[:, 5]).max() < 1e-2
