@@ -71,7 +71,7 @@ def study(
     >>> ax = found.plot_curves()
     """
     options = DrawOptions(draws, seed, as_branches)
-    models = list(model) if isinstance(model, list | tuple) else [model]
+    models = [model] if isinstance(model, str) or not isinstance(model, Sequence) else list(model)
     if not models:
         raise InputError("A study needs a model: give --model.")
     for years in return_periods:
@@ -81,7 +81,6 @@ def study(
         check_study_folder(Path(output))
     notices: list[str] = []
     with ExitStack() as stack:
-        stack.callback(lambda: [notice(message) for message in notices])
         stack.enter_context(notices_to(notices.append))
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         files = []
@@ -98,6 +97,8 @@ def study(
             "inputs": _checksums(found.inputs, Path(job).resolve().parent),
             "notices": notices,
         }
+    for message in notices:
+        notice(message)
     found = replace(found, about=about)
     return found if output is None else replace(found, files=write_study(found, Path(output)))
 

@@ -101,7 +101,7 @@ class Study:
         return cls(
             sites, imts, np.array([levels[imt] for imt in imts]), *times,
             gathered("curves")[..., JOB_LEVELS], motions,
-            *map(gathered, ("changes", "shares", "site_term")),
+            gathered("changes"), gathered("shares"), gathered("site_term"),
             {key: hazard.origins for key, hazard in found.items() if hazard.origins},
             models, about, inputs,
         )  # fmt: skip

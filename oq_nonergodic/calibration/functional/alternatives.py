@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oq_nonergodic.calibration.functional.options import FunctionalOptions
-from oq_nonergodic.calibration.functional.systematic import StationCurves, fit_systematic
+from oq_nonergodic.calibration.functional.systematic import SmoothedStations, fit_systematic
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.functional.axis import PeriodBasis
 from oq_nonergodic.models.functional.terms import StationCurves
@@ -26,7 +26,7 @@ _FOUR_PERIODS = ("SA(0.1)", "SA(0.3)", "SA(1.0)", "SA(3.0)")
 class AlternativeTrial:
     """Fit to `data`, and predict at `targets`."""
 
-    data: StationCurves
+    data: SmoothedStations
     targets: StationCurves
     imts: tuple[str, ...]
     options: FunctionalOptions

@@ -13,7 +13,7 @@ from oq_nonergodic.calibration.functional.overlap import Overlap
 from oq_nonergodic.calibration.functional.residuals import WELL_RECORDED, ResidualCurves
 from oq_nonergodic.calibration.functional.smoothing import smooth
 from oq_nonergodic.calibration.functional.systematic import (
-    StationCurves,
+    SmoothedStations,
     fit_systematic,
     variogram_edges,
 )
@@ -96,11 +96,11 @@ class Smoothed:
         return fit_field(self.aleatory, self.aleatory.covariance, self.options)
 
     @cached_property
-    def stations(self) -> StationCurves:
+    def stations(self) -> SmoothedStations:
         raw, points = self.residuals.stations, self.residuals.stations_km
         smoothed = replace(raw, curves=np.where(raw.records, self.curves["systematic"][0], np.nan))
         aleatory, shared = self.aleatory.covariance, self._shared_error()
-        return StationCurves(smoothed, raw.curves, points, aleatory, shared, *self._measures)
+        return SmoothedStations(smoothed, raw.curves, points, aleatory, shared, *self._measures)
 
     def _shared_error(self) -> Array:
         residuals, field = self.residuals, self.aleatory_field

@@ -24,7 +24,7 @@ _BINS = 15
 
 
 @dataclass(frozen=True, eq=False)
-class StationCurves:
+class SmoothedStations:
     """Smoothed curves, the same before smoothing, and the covariance of one record about them.
 
     `shared_error` is the covariance of the estimation errors of two close stations.
@@ -39,7 +39,7 @@ class StationCurves:
     weights: Array
     max_distance_km: float
 
-    def take(self, rows: Array) -> "StationCurves":
+    def take(self, rows: Array) -> "SmoothedStations":
         stations = self.stations.take(rows)
         return replace(self, stations=stations, raw=self.raw[rows], points_km=self.points_km[rows])
 
@@ -65,7 +65,7 @@ class StationCurves:
         )
 
 
-def fit_systematic(data: StationCurves, options: FunctionalOptions) -> SystematicTerm:
+def fit_systematic(data: SmoothedStations, options: FunctionalOptions) -> SystematicTerm:
     mean, placed = data.centred()
     signal = placed.covariance - _mean_error(data)
     variances = np.maximum(np.diag(signal), _LEAST_SIGNAL * np.diag(placed.covariance))
@@ -77,7 +77,7 @@ def variogram_edges(max_distance_km: float) -> Array:
     return np.linspace(0.0, max_distance_km, _BINS + 1)
 
 
-def _mean_error(data: StationCurves) -> Array:
+def _mean_error(data: SmoothedStations) -> Array:
     """The covariance of the estimation errors, averaged over the curves that reach both periods."""
     reliable = data.reliable.astype(float)
     inverse = reliable / np.maximum(data.stations.records, 1)
@@ -91,7 +91,7 @@ def _denoised(signal: Array, observed: Array, variances: Array) -> Array:
 
 
 def _kriged_remainder(
-    placed: PlacedCurves, field: CurveField, data: StationCurves
+    placed: PlacedCurves, field: CurveField, data: SmoothedStations
 ) -> tuple[Variogram, Array]:
     """The trace-variogram of ξ (equation 6), and ξ kriged at every station without its nugget."""
     curves = placed.curves - placed.scores(field.components) @ field.components.T

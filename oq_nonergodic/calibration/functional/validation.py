@@ -13,7 +13,7 @@ from oq_nonergodic.calibration.functional.alternatives import DRAWS, Alternative
 from oq_nonergodic.calibration.functional.fit import Smoothed
 from oq_nonergodic.calibration.functional.options import FOLDS, FunctionalOptions
 from oq_nonergodic.calibration.functional.residuals import ResidualCurves
-from oq_nonergodic.calibration.functional.systematic import StationCurves
+from oq_nonergodic.calibration.functional.systematic import SmoothedStations
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.common.parallel import parallel_map
@@ -109,7 +109,7 @@ def _folds(reliable: Array, folds: int, seed: int) -> list[Array]:
 
 
 def _run(
-    data: dict[str, StationCurves],
+    data: dict[str, SmoothedStations],
     imts: tuple[str, ...],
     options: FunctionalOptions,
     tests: list[Array],

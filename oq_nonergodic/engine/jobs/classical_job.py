@@ -131,7 +131,8 @@ def _sites(collection: Any, job: Any, gsims: Sequence[Any]) -> StudySites:
             raise InputError(f"The model needs each site's {name}: give it in a site model.")
     has_ids = "custom_site_id" in array.dtype.names
     names = np.char.decode(array["custom_site_id"], "utf-8") if has_ids else None
-    return StudySites(*(np.array(array[name], float) for name in ("lon", "lat", "vs30")), names)
+    lon, lat, vs30 = (np.array(array[name], float) for name in ("lon", "lat", "vs30"))
+    return StudySites(lon, lat, vs30, names)
 
 
 def _run_tasks(

@@ -93,7 +93,7 @@ def _lumped(work: Work, tile: Array) -> list[list[LumpedSite]]:
 _EngineSum: Any = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
 
 
-class _Collector(_EngineSum):  # type: ignore[misc]
+class _Collector(_EngineSum):
     """The engine's own hazard sum, which also shows its contexts to the group's model."""
 
     def __init__(self, group: Group, sites: Any, work: Work, gathered: RupturesBySite) -> None:
@@ -120,7 +120,8 @@ class _Collector(_EngineSum):  # type: ignore[misc]
         rows = np.concatenate(self._waiting, dtype=self._waiting[0].dtype).view(np.recarray)
         self._waiting, self._rows = [], 0
         rows.mag = np.round(rows.mag, 3)
-        rows = rows[np.argsort(rows.mag, kind="stable")]  # the engine calls a GSIM for each run
+        # The engine calls a GSIM for each run of one magnitude.
+        rows = rows[np.argsort(rows.mag, kind="stable")].view(np.recarray)
         self._gathered.add(rows.sids, self._ruptures(rows))
         if self._can_halve and self._gathered.nbytes > MOST_BYTES:
             raise _TooManyRupturesError

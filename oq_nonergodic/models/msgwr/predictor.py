@@ -37,7 +37,7 @@ class MSGWRPredictor:
         self._system, self._mixing = system, mixing
         self._guarded = guarded
         self._places = {letter: _Places(projection) for letter in (EVENT, SITE)}
-        self._forms: dict[str, compiled.Form] = {}
+        self._forms: dict[str, compiled.RowForm] = {}
         self._table_bytes: dict[tuple[str, str], int] = {}
         self._met: dict[str, tuple[Any, Array, Array]] = {}
         self._draws: dict[tuple[str, int], Draws] = {}
@@ -120,10 +120,10 @@ class MSGWRPredictor:
             self._draws[imt, batch] = Draws(self._system(imt), self._mixing(imt), batch)
         return self._draws[imt, batch]
 
-    def _form(self, imt: str) -> compiled.Form:
+    def _form(self, imt: str) -> compiled.RowForm:
         if imt not in self._forms:
             system = self._system(imt)
-            self._forms[imt] = compiled.Form(
+            self._forms[imt] = compiled.RowForm(
                 *ita18.shape(imt)[:2],
                 ita18.ln_unit(imt),
                 system.exchange_km,

@@ -88,7 +88,7 @@ class SiteMaps:
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.1, 0.04, 0.8)), extend=extend)
         if quantity != "mean":
             factors = _FACTORS[(_FACTORS == 1) | ((high >= _FACTORS) & (high < _FACTORS**6))]
-            bar.set_ticks(np.union1d(factors, 1 / factors) if quantity == "ratio" else factors)
+            bar.set_ticks([*factors, *(1 / factors[1:] if quantity == "ratio" else ())])
             bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"×{value:.3g}"))
             bar.ax.yaxis.set_minor_locator(NullLocator())
         bar.ax.tick_params(labelsize=7, length=2)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from oq_nonergodic.common.sphere import EARTH_RADIUS_KM, great_circle_km
 from oq_nonergodic.hazard import origins as bins
@@ -39,13 +40,13 @@ def site_section(study: Study, site: int, imts: Sequence[str]) -> Iterator[Html]
     if len(study.imts) > 1:
         figure, axes = panels(len(periods), min(len(periods), 3), 3.1)
         for years, ax in zip(periods, axes, strict=True):
-            study.plot(ax, site, years).get_legend().remove()
-        legend_below(figure, axes[0])
+            study.plot(ax, site, years)
+        _one_legend(figure, axes)
         yield shown(figure, "Uniform hazard spectra. The bands are the epistemic uncertainty.")
     figure, axes = panels(len(imts), max(len(imts), 2), 3.1)
     for imt, ax in zip(imts, axes, strict=True):
-        study.plot_curves(ax, site, imt).get_legend().remove()
-    legend_below(figure, axes[0])
+        study.plot_curves(ax, site, imt)
+    _one_legend(figure, axes)
     yield shown(figure, "Hazard curves.")
     yield _table(study, "Motions, in g (PGV in cm/s)", CURVES, study.motions[site], "{:.3g}")
     yield tag("h3", "Why it differs from the ergodic result")
@@ -65,6 +66,12 @@ def site_section(study: Study, site: int, imts: Sequence[str]) -> Iterator[Html]
     bands = np.stack([study.band_with_records(count)[site] for count in counts], axis=1)
     names = ["today", *(f"{count} records" for count in RECORD_COUNTS)]
     yield _table(study, "Widths of the band", names, bands, "×{:.2f}")
+
+
+def _one_legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    for legend in filter(None, (ax.get_legend() for ax in axes)):
+        legend.remove()
+    legend_below(figure, axes[0])
 
 
 def _table(study: Study, title: str, names: Sequence[str], values: np.ndarray, form: str) -> Html:
@@ -155,9 +162,11 @@ def _origin_map(ax: Axes, study: Study, site: int, found: Origins) -> None:
         rays = np.stack([events[data.event[near]], stations[data.station[near]]], axis=1)
         ax.add_collection(LineCollection(list(rays), colors=MODEL, lw=0.3, alpha=0.25))
         ax.plot(*stations.T, "^", color=MODEL, ms=3.5, mew=0)
-        ax.scatter(*events.T, 2.2**data.events.mag / 2.5, fc="none", ec="black", lw=0.5, zorder=3)
+        sizes = 2.2**data.events.mag / 2.5
+        ax.scatter(events[:, 0], events[:, 1], sizes, fc="none", ec="black", lw=0.5, zorder=3)
     largest = max(float(found.shares.max(initial=0)), 1e-30)
-    ax.scatter(*sources.T, 420 * found.shares / largest, ACCENT, alpha=0.5, lw=0, zorder=2)
+    sizes = 420 * found.shares / largest
+    ax.scatter(sources[:, 0], sources[:, 1], sizes, ACCENT, alpha=0.5, lw=0, zorder=2)
     ax.plot(*centre.T, "*", color="gold", mec="black", ms=14, zorder=5, label="site")
     ax.plot([], [], "o", color=ACCENT, alpha=0.5, ms=8, mew=0, label="share of the hazard")
     ax.plot([], [], "o", mfc="none", color="black", ms=6, mew=0.5, label="earthquake")
