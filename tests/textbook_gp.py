@@ -12,12 +12,17 @@ from tests import textbook_ita18
 class Rows:
     """Scenarios on the plane, from native columns."""
 
-    def __init__(self, columns, projection, imt):
+    def __init__(self, columns, projection, imt, published=None):
+        """The tables of a `published` form are tested against the engine, and taken from it."""
         self.scenarios = rows = Scenarios.of(columns)
         self.source = projection.to_km(rows.event_lon, rows.event_lat)
         self.site = projection.to_km(rows.station_lon, rows.station_lat)
         self.r = np.hypot(rows.rjb, textbook_ita18.SHAPES[imt][2])
         self.design = np.log(10) * textbook_ita18.design(rows, imt)
+        self.anchor = -textbook_ita18.LN_G
+        if published:
+            self.r, self.design = np.hypot(rows.rjb, 6.0), published.design(rows, imt)
+            self.anchor = published.anchor(rows, [imt])[0]
         self.ln_r = np.log(np.hypot(self.r, 15) / np.hypot(30, 15))
         self.ln_v = np.log(np.minimum(rows.vs30, 1500) / 500)
 
@@ -84,14 +89,37 @@ def aleatory_terms(h, a):
         * np.exp(-gaps(a.site, a.site) / h.get("field_range_km", 1)),
         "remainder": np.diag(near**2),
     }
-    return {name: h[name] ** 2 * same * kernel for name, kernel in kernels.items() if name in h}
+    terms = {name: h[name] ** 2 * same * kernel for name, kernel in kernels.items() if name in h}
+    return _pooled(terms, h, a.scenarios.mag, same) if "large_weight" in h else terms
+
+
+def between_event_variance(terms, h):
+    """With the mean of the take-off kernel over two places on a circle around the event."""
+    chords = 2 * np.sin((np.arange(100_000) + 0.5) * np.pi / 100_000)
+    share = 1 - h["take_off_decay"] * chords.mean()
+    return terms["between_event"].diagonal() + share * terms["directivity"].diagonal()
+
+
+def _pooled(terms, h, mag, same):
+    """From M 5 to 6.5, τ² moves towards the published value, and so does φ² if it is lower."""
+    weight = h["large_weight"] * np.clip((mag - 5) / 1.5, 0, 1)
+    tau2 = between_event_variance(terms, h)
+    phi2 = sum(terms.values()).diagonal() - tau2
+    factor = np.sqrt(1 + weight * np.maximum(h["large_phi"] ** 2 / phi2 - 1, 0))
+    aimed = (tau2 - terms["between_event"].diagonal()) * factor**2
+    between = np.sqrt(np.maximum((1 - weight) * tau2 + weight * h["large_tau"] ** 2 - aimed, 0))
+    scaled = {name: np.outer(factor, factor) * term for name, term in terms.items()}
+    return scaled | {"between_event": same * np.outer(between, between)}
 
 
 def posterior(model, records, scenarios, imt, leave_out=()):
     """Mean and covariance of ln medians: Lavrentiadis et al., equations 43 and 44."""
     h = model.parameters[imt].hyperparameters
-    old, new = (Rows(table, model.projection, imt) for table in (records, scenarios))
+    published = model.form if "large_weight" in h else None
+    old, new = (Rows(table, model.projection, imt, published) for table in (records, scenarios))
     means, precision = coefficient_prior()
+    if published:
+        means, precision = np.zeros(len(published.names)), 1.0
 
     def prior(a, b, without=()):
         terms = [k for name, k in epistemic_terms(h, a, b).items() if name not in without]
@@ -100,8 +128,8 @@ def posterior(model, records, scenarios, imt, leave_out=()):
     gain = np.linalg.solve(
         prior(old, old) + sum(aleatory_terms(h, old).values()), cross := prior(old, new, leave_out)
     ).T
-    deviation = np.log(records.motions[imt]) - old.design @ means + textbook_ita18.LN_G
-    mean = new.design @ means - textbook_ita18.LN_G + gain @ deviation
+    deviation = np.log(records.motions[imt]) - old.design @ means - old.anchor
+    mean = new.design @ means + new.anchor + gain @ deviation
     return mean, prior(new, new, leave_out) - gain @ cross
 
 

@@ -106,7 +106,7 @@ def fit_mixed(
     Examples
     --------
     >>> import oq_nonergodic as ne
-    >>> ne.fit_mixed("flatfile.csv").imts
+    >>> ne.fit_mixed("flatfile.csv", imts=["PGA", "SA(1.0)"]).imts
     ('PGA', 'SA(1.0)')
     """
     from oq_nonergodic.calibration.mixed.fit import fit

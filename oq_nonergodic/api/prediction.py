@@ -65,7 +65,9 @@ def read_question(
     asked = list(dict.fromkeys(map(imt_names.canonical, given)))
     fitted = as_ground_motion_model(model, with_maps=False)
     rows = Scenarios.of(
-        scenarios if isinstance(scenarios, Mapping | Records) else read_scenarios(scenarios)
+        scenarios
+        if isinstance(scenarios, Mapping | Records | Scenarios)
+        else read_scenarios(scenarios)
     )
     name = os.fspath(scenarios) if isinstance(scenarios, str | os.PathLike) else "The table"
     limits.check(limits.PREDICTIONS, len(rows) * len(asked or fitted.imts), name)

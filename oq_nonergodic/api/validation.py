@@ -7,6 +7,7 @@ from oq_nonergodic.api.files import as_ground_motion_model, save
 from oq_nonergodic.api.tables import RecordsLike, as_records
 from oq_nonergodic.calibration import validation
 from oq_nonergodic.calibration.scores import Validation
+from oq_nonergodic.calibration.tectonic_choice import reasons_against
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.output import check_writable
 from oq_nonergodic.flatfile.records import Records
@@ -119,6 +120,7 @@ def model_to_store_in(
     if model.kind != kind:
         raise InputError(f"{path} is of kind {model.kind}: give a {kind} model.")
     source = model.provenance.get("fit", {}).get("flatfile", {})
+    records = records.take(reasons_against(records, model.tectonic, model.form) == "")
     common = [imt for imt in model.imts if imt in records.imts]
     if (
         source.get("sha256") != records.origin.sha256

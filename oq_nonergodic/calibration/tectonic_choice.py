@@ -14,6 +14,7 @@ from oq_nonergodic.models.scenarios import Scenarios
 
 # An event of no stated type, at a depth outside these, is not of that type.
 _POSSIBLE_DEPTHS_KM = {"crustal": (-np.inf, 50.0), "slab": (20.0, np.inf), "interface": (0.0, 70.0)}
+OTHER_TYPES = "(see --tectonic), so these records are left out"
 
 
 def chosen(records: Records, tectonic: str | None) -> str:
@@ -52,7 +53,7 @@ def of_one_type(records: Records, tectonic: str | None, form: Form) -> tuple[Rec
             f"{name} has no {tectonic} record to fit ({listed}): choose another --tectonic, "
             "or complete the columns tectonic_type and event_depth."
         )
-    notice(f"The model is {tectonic} (see --tectonic), so these records are left out: {listed}.")
+    notice(f"The model is {tectonic} {OTHER_TYPES}: {listed}.")
     origin = replace(records.origin, left_out=records.origin.left_out | dict(counts))
     return replace(records.take(reasons == ""), origin=origin), tectonic
 

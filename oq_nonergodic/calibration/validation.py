@@ -13,6 +13,7 @@ import numpy as np
 
 from oq_nonergodic.calibration.folds import NEVER_HELD_OUT, Folds, make_folds
 from oq_nonergodic.calibration.scores import HeldOut, Validation
+from oq_nonergodic.calibration.tectonic_choice import OTHER_TYPES, reasons_against
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, Notice, notice, notices_to
@@ -27,8 +28,12 @@ Fit = Callable[[Records], GroundMotionModel]
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    """One fold. `predictions` has HeldOut's predicted arrays, for the fold's records."""
+    """One fold. `predictions` has HeldOut's predicted arrays, for the records marked `due`.
 
+    Those are the fold's, less any of another tectonic type than its model's.
+    """
+
+    due: Array
     predictions: dict[str, Array]
     fitted_with: dict[str, Any]
     notices: list[str]
@@ -69,17 +74,19 @@ def fitted_with(model: GroundMotionModel) -> dict[str, Any]:
 
 
 def _hold_out(records: Records, fit: Fit, folds: Folds, number: int) -> _Outcome:
-    held = folds.of_record == number
     notices: list[str] = []
     with notices_to(notices.append):
         try:
             model = fit(records.take(folds.fitted(number)))
         except InputError as error:
             raise InputError(f"Without fold {folds.names[number]}: {error}") from error
+        belongs = reasons_against(records, model.tectonic, model.form) == ""
+        held = (folds.of_record == number) & belongs
         # Held-out records are bound to lie outside the ranges of the rest.
         warnings.filterwarnings("ignore", "The model is used outside", Notice)
         predictions = _predictions(model, Scenarios.of(records.take(held))) if held.any() else {}
-    return _Outcome(predictions, fitted_with(model), notices)
+    notices = [message for message in notices if OTHER_TYPES not in message]
+    return _Outcome(held, predictions, fitted_with(model), notices)
 
 
 def _predictions(model: GroundMotionModel, scenarios: Scenarios) -> dict[str, Array]:
@@ -93,22 +100,25 @@ def _predictions(model: GroundMotionModel, scenarios: Scenarios) -> dict[str, Ar
 
 
 def _unfitted(suite: PublishedForm, scenarios: Scenarios, imt: str) -> Array:
-    """NaN where the suite has no answer, which a model on another form may have."""
-    try:
-        return np.array([suite.anchor(scenarios, [imt])[0], suite.sigma(scenarios, imt)])
-    except InputError:
+    """NaN if the suite needs depths that a model on another form did without."""
+    if suite.requires and np.isnan(scenarios.numbers("event_depth")).any():
         return np.full((2, len(scenarios)), np.nan)
+    return np.array([suite.anchor(scenarios, [imt])[0], suite.sigma(scenarios, imt)])
 
 
 def _gathered(records: Records, folds: Folds, outcomes: list[_Outcome]) -> dict[str, HeldOut]:
-    gathered, unscored = {}, []
+    gathered, unscored, due = {}, [], np.any([outcome.due for outcome in outcomes], axis=0)
+    if others := np.sum(~due & (folds.of_record != NEVER_HELD_OUT)):
+        notice(
+            f"{others:,} held-out records are not of the model's tectonic type (see --tectonic). "
+            "Such records are neither fitted nor scored."
+        )
     for imt in imt_names.ordered(imt for outcome in outcomes for imt in outcome.predictions):
         predicted = np.full((6, len(records)), np.nan)
-        for number, outcome in enumerate(outcomes):
-            predicted[:, folds.of_record == number] = outcome.predictions.get(imt, np.nan)
+        for outcome in outcomes:
+            predicted[:, outcome.due] = outcome.predictions.get(imt, np.nan)
         held = HeldOut(np.log(records.motions[imt]), *predicted)
-        due = np.isfinite(held.ln_observed) & (folds.of_record != NEVER_HELD_OUT)
-        if missed := np.sum(due & ~held.scored):
+        if missed := np.sum(due & np.isfinite(held.ln_observed) & ~held.scored):
             unscored.append(f"{missed:,} at {imt}")
         if held.scored.any():
             gathered[imt] = held

@@ -34,6 +34,7 @@ COMMANDS = {
     "simulate": "ground-motion fields for a scenario job, conditioned on its stations",
     "maps": "rasters of a model's terms and uncertainty",
     "report": "one HTML page to judge a model by",
+    "doctor": "say which engine was found, and which features work with it",
 }
 _MODULES = {"test": "permutation_tests"}
 _SIGNS = {"×": "x", "√": "sqrt ", "²": "^2", "≤": "<=", "≥": ">=", "−": "-", "±": "+/-", "→": "->"}

@@ -3,8 +3,11 @@
 By default numba writes beside the source, where its files would outlive `pip uninstall`.
 """
 
+import hashlib
 import os
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,10 +24,17 @@ def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         config: Any = numba.config
         chosen = config.CACHE_DIR
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        config.CACHE_DIR = chosen or os.path.join(home, "oq-nonergodic", _VERSIONS)
+        folder = chosen or os.path.join(home, "oq-nonergodic", _VERSIONS)
+        config.CACHE_DIR = os.path.join(folder, _fingerprint(function.__code__.co_filename))
         try:
             return numba.njit(**options)(function)
         finally:
             config.CACHE_DIR = chosen
 
     return compile_later
+
+
+@cache
+def _fingerprint(path: str) -> str:
+    """numba unpickles its index before it checks the age, and fails on a class that has gone."""
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:12]

@@ -1,5 +1,7 @@
 """A model is of one tectonic type, and knows its depths."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -83,3 +85,20 @@ def test_a_slab_model_goes_through_every_later_step(tmp_path):
     assert "The source is 112 km deep" in (tmp_path / "report.html").read_text("utf-8")
     parts = ne.explain(model, SCENARIO | {"event_depth": 100.0}).to_frame()
     assert np.isfinite(parts.ergodic).all()
+
+
+@pytest.mark.parametrize("tectonic", ["crustal", "slab"])
+def test_validation_scores_only_the_models_own_type(tectonic, tmp_path):
+    records, deep = mixed_types()
+    own = deep == (tectonic == "slab")
+    part = np.char.lstrip(records["event_id"], "E").astype(int) // 2 % 2
+    records = Records(records.columns | {"part": part}, records.motions)
+    fit = partial(ne.fit_gp, tectonic=tectonic, workers=1)
+    with pytest.warns(ne.Notice, match="80 held-out records are not of the model's tectonic"):
+        scores = ne.cross_validate(records, fit, folds="part", workers=1)
+    alone = ne.cross_validate(records.take(own), fit, folds="part", workers=1)
+    assert scores.to_frame().rmse_ln[0] == pytest.approx(alone.to_frame().rmse_ln[0])
+    with pytest.warns(ne.Notice, match="left out"):
+        ne.save(fit(records), tmp_path / "model.hdf5")
+    ne.store_scores(scores, tmp_path / "model.hdf5")
+    assert ne.load(tmp_path / "model.hdf5").validation

@@ -9,6 +9,7 @@ from oq_nonergodic.api import fit_mixed
 from oq_nonergodic.calibration.folds import make_folds
 from oq_nonergodic.calibration.validation import cross_validate
 from oq_nonergodic.common.errors import InputError, Notice
+from oq_nonergodic.models.forms.published import published_form
 from oq_nonergodic.models.scenarios import Scenarios
 from tests import synthetic, textbook_ita18
 
@@ -36,6 +37,31 @@ def test_italys_published_folds_give_the_independent_figure(caramenti):
     assert 0.93 < scores["coverage_95"] < 0.97
     # Kuehn's figure without random effects, from a Bayesian fit.
     assert scores["stationary"]["rmse_ln"] / np.log(10) == pytest.approx(0.3524, abs=2e-3)
+
+
+def test_by_magnitude_is_a_fit_under_the_cut_beside_the_unfitted_suite(records):
+    scores = validate(records, by="magnitude", cut=6.0).summary()["imts"]["PGA"]
+    small, large = records.take(records["mag"] < 6), records.take(records["mag"] >= 6)
+    observed = np.log(large.motions["PGA"])
+    suite = published_form().members(Scenarios.of(large), "PGA").values()
+    medians = fit_mixed(small).predict(large).ln_median[0], np.mean(list(suite), axis=0)
+    for found, median in zip((scores, scores["suite"]), medians, strict=True):
+        assert found["rmse_ln"] == pytest.approx(np.sqrt(np.mean((observed - median) ** 2)))
+
+
+def test_by_event_and_station_no_fit_has_seen_either(records):
+    seen = []
+
+    def fit(given):
+        seen.append(given)
+        return fit_mixed(given)
+
+    found = cross_validate(records, fit, by="event-and-station", workers=1)
+    for number, given in enumerate(seen):
+        held = records.take(found.folds.of_record == number)
+        assert len(held) and len(given) > 0.5 * len(records)
+        for column in ("event_id", "station_id"):
+            assert not set(held[column]) & set(given[column])
 
 
 def test_scores_are_those_of_refitting_by_hand(records):
@@ -150,7 +176,9 @@ def test_the_fits_notices_are_told_once_with_a_count(records):
         ({"folds": "most"}, "Without fold 1: .* too little data"),
         ({"folds": "most", "by": "event"}, "both choose"),
         ({"folds": 1}, "from 2 up"),
-        ({"by": "magnitude"}, "not known"),
+        ({"by": "depth"}, "not known"),
+        ({"cut": 6.0}, "--by magnitude"),
+        ({"by": "magnitude", "cut": 9.0}, "--cut"),
         ({"seed": -1}, "--seed"),
         ({"block_km": 20}, "add --by block"),
         ({"by": "block", "block_km": 0}, "1 km or more"),

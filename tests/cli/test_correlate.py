@@ -62,8 +62,10 @@ def test_a_model_gets_a_correlation_for_each_use_of_its_gsim(cli, tmp_path, kind
     assert list(fitted) == ["total", "aleatory"]
     lag = np.array([5.0, 15.0, 40.0])
     for correlation in fitted.values():
-        expected = 1 - 0.8 * np.exp(-lag / 20)
-        assert correlation.semivariance("PGA", lag) == pytest.approx(expected, abs=0.12)
+        # In units of the true φ². The errors of the fitted terms add to the total's.
+        variance, aleatory = (each.phi[0] ** 2 / 0.25 for each in (correlation, fitted["aleatory"]))
+        expected = 1 - 0.8 * np.exp(-lag / 20) + variance - aleatory
+        assert variance * correlation.semivariance("PGA", lag) == pytest.approx(expected, abs=0.12)
     assert fitted["total"].sd == pytest.approx(1.0, abs=0.07)
     assert fitted["total"].station_sd == pytest.approx(0.4, abs=0.08)
 

@@ -116,7 +116,7 @@ def test_what_predict_cannot_do_gets_one_sentence(cli, model, scenarios, tmp_pat
 
 def test_info_gives_the_summary_as_json(cli, model):
     facts = json.loads(cli("info", model, "--json").out)
-    assert (facts["kind"], facts["format_version"]) == ("mixed", 1)
+    assert (facts["kind"], facts["format_version"]) == ("mixed", 2)
     assert facts["imts"] == json.loads(json.dumps(api.load(model).summary()["imts"]))
     assert {"records", "coefficients", "tau", "phi"} <= facts["imts"]["PGA"].keys()
 

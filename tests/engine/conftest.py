@@ -15,10 +15,10 @@ def fitted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("models")
 
     @cache
-    def fit(kind, backbone=None, seed=0):
+    def fit(kind, backbone=None, seed=0, **options):
         records = synthetic.flatfile(("PGA", "SA(0.2)", "SA(1.0)"), seed, events=20, stations=40)
-        options = {"backbone": backbone} if backbone else {}
-        path = folder / f"{kind}_{backbone}_{seed}.hdf5"
+        path = folder / f"{kind}_{backbone}_{seed}{''.join(options)}.hdf5"
+        options |= {"backbone": backbone} if backbone else {}
         save(getattr(api, f"fit_{kind}")(records, workers=1, **options), path)
         return path
 

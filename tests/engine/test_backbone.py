@@ -13,6 +13,7 @@ from oq_nonergodic import api
 from oq_nonergodic.common.errors import InputError, Notice
 from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.engine.gsims.parameters import GSIMParameters
+from oq_nonergodic.models.forms.backbone import BackboneForm
 from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.store.model_file import save
@@ -155,7 +156,8 @@ def test_a_backbone_with_files_of_its_own_is_refused(text):
     ],
 )
 def test_a_model_file_can_name_nothing_but_a_plain_gsim(fitted, tmp_path, spec):
-    save(replace(api.load(fitted("mixed")), backbone_spec=spec), tmp_path / "edited.hdf5")
+    edited = replace(api.load(fitted("mixed", "BooreEtAl2014")), form=BackboneForm(specs=(spec,)))
+    save(edited, tmp_path / "edited.hdf5")
 
     with pytest.raises(InputError, match=r"reads files|has no GSIM|unreadable arguments"):
         api.load(tmp_path / "edited.hdf5").backbone.evaluate(scenarios(), IMTS)

@@ -29,7 +29,7 @@ def town(lon):
 def scenarios(lon, sites):
     """With Rjb to `jobs.write_rupture`'s trace."""
     x, y, vs30 = np.transpose(sites)
-    along = np.maximum(np.abs(x - lon) - 0.06, 0) * np.cos(np.radians(42.5))
+    along = np.maximum(np.abs(x - lon) - 0.06, 0) * np.cos(np.radians((y + 42.5) / 2))
     rjb = 111.195 * np.hypot(along, y - 42.5)
     return EVENT | {"event_lon": lon, "station_lon": x, "station_lat": y, "vs30": vs30, "rjb": rjb}
 

@@ -40,7 +40,10 @@ def contexts(job_ini):
 def native(rows):
     names = {"hypo_lon": "event_lon", "hypo_lat": "event_lat", "lon": "station_lon"}
     names |= {"lat": "station_lat"}
-    return {names.get(name, name): rows[name] for name in rows.dtype.names if rows[name].ndim == 1}
+    found = {names.get(name, name): rows[name] for name in rows.dtype.names if rows[name].ndim == 1}
+    for name in found.keys() & {"rupture_lon", "rupture_lat"}:  # zero for point and area sources
+        found[name] = np.where(found[name] == 0, np.nan, found[name])
+    return found
 
 
 def point_scenarios(sites, mag, lon=13.0, lat=42.5):
@@ -176,7 +179,7 @@ def test_scenario_fields_have_predict_s_median_and_sigma(run_job, fitted, tmp_pa
 
 @pytest.mark.parametrize("kind", ["gp", "mixed"])
 def test_far_from_all_data_a_backbone_model_is_its_backbone(run_job, fitted, tmp_path, kind):
-    path = fitted(kind, "BooreEtAl2014")
+    path = fitted(kind, "BooreEtAl2014", **{"corrections": False} if kind == "gp" else {})
 
     def motions(gsim, lon, lat):
         sites = [(lon + 0.1 * i, lat + 0.1, 300 + 200 * i) for i in range(4)]

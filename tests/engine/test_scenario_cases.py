@@ -137,7 +137,9 @@ def test_a_shakemap_point_gets_the_size_that_the_notice_states(case):
 def test_a_hypocentre_off_its_rupture_gets_a_notice_and_no_raw_warning(case, cli, tmp_path):
     job = case("shakemap_ruptures_refused", "two_strands.ini")
     lines = cli("simulate", job, "-o", tmp_path / "out").err.splitlines()
-    assert [line[:22] for line in lines if "ypocent" in line] == ["notice: The hypocentre"]
+    assert [line[:22] for line in lines if " hypocent" in line.lower()] == [
+        "notice: The hypocentre"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def model(request):
     records = synthetic.flatfile(("SA(0.25)", "SA(1.0)"), events=16, stations=30, per_event=14)
     if request.param == "msgwr":
         return fit_msgwr(records, options=MSGWROptions(bandwidths=(80, 80), order="SEC"), workers=1)
-    return (fit_gp if request.param == "gp" else fit_mixed)(records, workers=1)
+    return (fit_gp if request.param == "gp" else fit_mixed)(records, form="ita18", workers=1)
 
 
 def test_a_period_between_two_is_interpolated_in_log_period(model):

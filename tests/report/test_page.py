@@ -15,6 +15,7 @@ from oq_nonergodic import api
 from oq_nonergodic.cli.main import main
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.models.base import CorrelationModel
+from oq_nonergodic.models.forms.backbone import BackboneForm
 from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.report.page import write_report
 from oq_nonergodic.report.sections import overview, residuals, scaling
@@ -126,8 +127,10 @@ def test_poor_or_missing_validation_is_pointed_out(model):
 
     good = {"rmse_ln": 0.5, "coverage_95": 0.95, "stationary": {"rmse_ln": 0.6}}
     poor = good | {"rmse_ln": 0.7, "coverage_95": 0.8}
-    assert points({"event": {"imts": {"PGA": good}}}) == []
-    assert points({"event": {"imts": {"PGA": good, "PGV": poor}}}) == [
+    sound = {by: {"imts": {"PGA": good}} for by in ("event", "event-and-station", "magnitude")}
+    assert points(sound) == []
+    assert "--by event-and-station" in points({"event": sound["event"]})[0]
+    assert points(sound | {"event": {"imts": {"PGA": good, "PGV": poor}}}) == [
         "Held out by event, the error is larger than the ergodic fit's at PGV.",
         "Held out by event, the 95% interval holds under 92% of the records at PGV.",
     ]
@@ -159,7 +162,7 @@ def test_the_scaling_curves_are_predictions_at_the_stated_distances():
     site_lon, site_lat, _ = Geod(ellps="WGS84").fwd(lon, lat, azimuth, 1000 * rjb)
     rows = mapped.scenarios_at(lon, lat, station_lon=site_lon, station_lat=site_lat, rjb=rjb)
     rows["mechanism"] = profile.mechanism
-    median, _, ergodic = profile.curves("PGA", mag=5.0, rjb=rjb, vs30=300.0)
+    median, _, ergodic, *_ = profile.curves("PGA", mag=5.0, rjb=rjb, vs30=300.0)
     assert median == pytest.approx(model.predict(rows, "PGA").ln_median[0], abs=0.002)
     assert ergodic == pytest.approx(model.stationary_median(rows, "PGA"))
 
@@ -187,7 +190,9 @@ def test_each_kind_of_model_gets_a_picture_of_each_term(cli, tmp_path, kind, imt
 
 
 def test_without_its_backbone_the_scaling_section_says_why_it_is_empty():
-    model = replace(mapped.model("mixed"), backbone_spec=BackboneSpec("BooreEtAl2014"))
+    model = replace(
+        mapped.model("mixed"), form=BackboneForm(specs=(BackboneSpec("BooreEtAl2014"),))
+    )
     (piece,) = scaling.scaling(Subject(model, {}, ("PGA",)))
     assert "cannot be drawn" in piece and "engine GSIM" in piece
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from oq_nonergodic import load
+from oq_nonergodic.report.rasters import with_coarse_maps
 from oq_nonergodic.store.model_file import to_bytes
 from tests.store import frozen
 
@@ -48,10 +49,19 @@ def test_it_opens_whole(name):
     ):
 
         def compare(path, item):
-            if isinstance(item, h5py.Dataset) and path != "summary":
+            if path == "maps/catalog":
+                was, now = (json.loads(file[path][()].tobytes()) for file in (old, new))
+                assert was == {key: now[key] for key in was}
+            elif isinstance(item, h5py.Dataset) and path != "summary":
                 assert_array_equal(new[path][()], item[()], err_msg=path)
             # Upper-case attributes are HDF5's own references between datasets.
             for key in (key for key in item.attrs if not key.isupper()):
                 assert_array_equal(new[path].attrs[key], item.attrs[key], err_msg=f"{path}@{key}")
 
         old.visititems(compare)
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_its_maps_are_still_current(name):
+    model = load(FOLDER / name)
+    assert with_coarse_maps(model).maps is model.maps

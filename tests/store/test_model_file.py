@@ -67,7 +67,7 @@ def edit(**attributes):
         (truncate, "is truncated"),
         (write_text, "is not an oq-nonergodic model file"),
         (write_other_hdf5, "is not an oq-nonergodic model file"),
-        (edit(format_version=2), "format version 2, newer"),
+        (edit(format_version=3), "format version 3, newer"),
         (lambda path: path.unlink(), "There is no model file"),
     ],
 )

@@ -29,6 +29,8 @@ _MECHANISMS = np.array([[-1.0, 0.0, 1.0, 0.0], [0.58, -1.16, 0.58, 0.0]])
 # Every draw keeps this share of the rise of rock PGA with magnitude, which soft soil takes back,
 # and falls at least this fast with ln R.
 _LEAST_GROWTH, _LEAST_SPREADING = 0.2, 0.35
+# A regional term may undo this share of the weakest spreading. Soil that softens undoes some too.
+_SPREADING_SPENT = 0.85
 _TABLES_KEPT = 4096
 
 
@@ -110,7 +112,7 @@ class Corrected(Form):
         total = self.mean_rock(imt) + self._correction(imt, coefficients.tobytes())
         slopes = np.diff(total, axis=1) / np.diff(_spreading_axis())
         within = np.ix_(grid.MAGS <= LARGEST_MAGNITUDE, grid.DISTANCES_KM[1:] < 400)
-        return float(slopes[within].max())
+        return _SPREADING_SPENT * float(slopes[within].max())
 
     def attenuation(self, imt: str, coefficients: Array) -> float:
         """c in ln y = a + b ln R + c R far from a moderate earthquake, or zero if positive."""

@@ -86,7 +86,9 @@ def test_terms_that_the_data_lack_shrink_away():
     net, rng = synthetic.network(events=45, stations=60, per_event=22), np.random.default_rng(0)
     ergodic = rng.normal(0, 0.3, 45)[net.event] + rng.normal(0, 0.4, len(net.event))
     records = net.records({"PGA": ergodic + rng.normal(0, 0.35, 60)[net.station]})
-    budget = fit_gp(records, options=GPOptions(add=["cells"])).parameters["PGA"].variance_budget
+    model = fit_gp(records, form="ita18", options=GPOptions(add=["cells"]))
+    budget = model.parameters["PGA"].variance_budget
+    budget["directivity"] *= 8 / np.pi**2  # the rest is its mean around an event, which is τ's
     for absent in ("spreading", "vs30", "path", "station_path", "cells", "directivity"):
         assert budget[absent] < 0.02 * sum(budget.values())
 
@@ -126,7 +128,7 @@ def test_the_iterative_solver_fits_the_same_model(experiments, monkeypatch):
 def test_the_likelihood_and_its_gradient_are_the_textbooks(small):
     options = GPOptions(add=["cells"])
     model, hyperprior = (
-        fit_gp(small, imts=["PGA"], options=options),
+        fit_gp(small, imts=["PGA"], form="ita18", options=options),
         Hyperprior.of(options.switched_on),
     )
     system = model.posterior("PGA").system
@@ -218,17 +220,18 @@ def test_repeated_records_and_stations_at_one_place_are_fitted(small):
 
 def test_one_mechanism_and_no_large_earthquake_leave_the_priors_in_charge(small):
     columns = {"mechanism": np.full(len(small), "NF"), "mag": np.minimum(small["mag"], 5.4)}
-    fitted = fit_gp(Records(small.columns | columns, small.motions), imts=["PGA"]).summary()[
-        "imts"
-    ]["PGA"]
+    model = fit_gp(Records(small.columns | columns, small.motions), imts=["PGA"], form="ita18")
+    fitted = model.summary()["imts"]["PGA"]
     assert [fitted["coefficients"][name] for name in ("b2", "f1")] == pytest.approx([0.15, 0])
     assert fitted["standard_errors"]["b2"] == pytest.approx(0.25)
 
 
-def test_periods_that_only_some_records_have_are_fitted_and_drawn(small):
+@pytest.mark.parametrize("form", ["published", "ita18"])
+def test_periods_that_only_some_records_have_are_fitted_and_drawn(small, form):
     partial = np.where(small["event_id"] == "E3", np.nan, small.motions["SA(1.0)"])
     partial[::3] = np.nan
-    model = fit_gp(Records(small.columns, small.motions | {"SA(1.0)": partial}), workers=1)
+    given = Records(small.columns, small.motions | {"SA(1.0)": partial})
+    model = fit_gp(given, form=form, workers=1)
     kept = small.take(np.isfinite(partial))
     mean, covariance = textbook_gp.posterior(
         model, Records(kept.columns, {"SA(1.0)": partial[np.isfinite(partial)]}), kept, "SA(1.0)"

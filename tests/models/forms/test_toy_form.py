@@ -41,7 +41,7 @@ def records():
 def test_both_kinds_fit_it_and_predict_with_it(records, fit):
     model = fit(records, form=PowerLaw(), workers=1)
     assert model.summary()["imts"]["PGA"]["coefficients"] == pytest.approx(TRUTH, abs=0.1)
-    unseen = records.columns | {"station_lon": records["station_lon"] + 0.1}
+    unseen = records.columns | {name: records[name] + 5 for name in ("event_lon", "station_lon")}
     assert_allclose(model.predict(unseen).ln_median[0], true_median(unseen), atol=0.15)
     mean, draw = (model.predict(unseen, sample=sample) for sample in (None, 0))
     scaled = (draw.ln_median - mean.ln_median) / mean.epistemic

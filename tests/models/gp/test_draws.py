@@ -69,7 +69,7 @@ def test_no_cell_amplifies_in_the_mean_or_in_any_draw(growing):
 
 @pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
 def test_spreading_keeps_its_sign_and_the_near_source_magnitude_scaling(growing):
-    model = fit_gp(growing, options=GPOptions(drop=["path", "station_path"]))
+    model = fit_gp(growing, form="ita18", options=GPOptions(drop=["path", "station_path"]))
     assert model.summary()["imts"]["PGA"]["coefficients"]["c3"] <= 0
     lon, mag, rjb = np.meshgrid(np.linspace(11, 15, 9), [6.0, 7.5], [0, 5, 30, 200], indexing="ij")
     rows = {"mag": mag.ravel(), "rjb": rjb.ravel(), "event_lon": lon.ravel(), "event_lat": 42.5}
@@ -83,10 +83,9 @@ def test_spreading_keeps_its_sign_and_the_near_source_magnitude_scaling(growing)
 
 
 def test_the_cap_on_spreading_is_noticed_and_spares_places_far_from_data(growing):
+    options = GPOptions(drop=["path", "station_path"])
     with pytest.warns(Notice, match="M 7.5 earthquake"):
-        posterior = fit_gp(growing, options=GPOptions(drop=["path", "station_path"])).posterior(
-            "PGA"
-        )
+        posterior = fit_gp(growing, form="ita18", options=options).posterior("PGA")
     coefficients = posterior.mean.solution.coefficients + np.eye(9)[6] * 5
     rising = replace(
         posterior.mean, solution=replace(posterior.mean.solution, coefficients=coefficients)

@@ -65,6 +65,6 @@ def test_a_released_file_whose_kernel_is_not_valid_gets_working_draws(data):
     model = ne.fit_gp(records, form="ita18", workers=1)
     for fitted in model.parameters.values():
         del fitted.hyperparameters["take_off_decay"]
-        fitted.hyperparameters["between_event"] = 0.01
+        fitted.hyperparameters.update(between_event=0.01, directivity=0.5)
     assert np.linalg.eigvalsh(model.covariance(records, model.imts[0], aleatory=True))[0] < 0
     assert np.isfinite(model.predict(records, sample=0).ln_median).all()

@@ -23,9 +23,10 @@ def test_predictions_equal_a_dense_textbook_gp(small_gp, small_records, scenario
 
 def test_tau_and_phi_are_the_aleatory_terms(small_gp, scenarios):
     rows = textbook_gp.Rows(scenarios, small_gp.projection, "PGA")
-    terms = textbook_gp.aleatory_terms(small_gp.parameters["PGA"].hyperparameters, rows)
+    h = small_gp.parameters["PGA"].hyperparameters
+    terms = textbook_gp.aleatory_terms(h, rows)
     found = small_gp.predict(scenarios, "PGA")
-    assert_allclose(found.tau[0] ** 2, terms["between_event"].diagonal())
+    assert_allclose(found.tau[0] ** 2, textbook_gp.between_event_variance(terms, h))
     assert_allclose(found.tau[0] ** 2 + found.phi[0] ** 2, sum(terms.values()).diagonal())
     motions, medians = (small_gp.covariance(scenarios, "PGA", aleatory=a) for a in (True, False))
     assert_allclose(motions - medians, sum(terms.values()), atol=1e-10)

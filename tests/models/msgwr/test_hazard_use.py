@@ -93,8 +93,9 @@ def test_terms_are_the_coefficients_that_predict_uses(unruly):
         if name in terms:
             assert terms[name].mean == pytest.approx(mean, abs=1e-9)
             assert terms[name].sd == pytest.approx(sd, rel=0.25, abs=1e-9)
-        else:
-            assert np.ptp(mean) < 1e-9
+        else:  # constant, except where it takes over a c3 that is held at zero
+            free = mean[slopes()[1] < -1e-9] if name == "c2" else mean
+            assert np.ptp(free if len(free) else mean) < 1e-9
 
 
 def test_far_from_data_the_model_is_the_ergodic_one(model):
