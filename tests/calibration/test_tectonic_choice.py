@@ -102,3 +102,11 @@ def test_validation_scores_only_the_models_own_type(tectonic, tmp_path):
         ne.save(fit(records), tmp_path / "model.hdf5")
     ne.store_scores(scores, tmp_path / "model.hdf5")
     assert ne.load(tmp_path / "model.hdf5").validation
+
+
+@pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
+def test_a_correlation_is_of_the_models_own_type():
+    records, deep = mixed_types()
+    model = ne.fit_gp(records, workers=1)
+    whole, own = (ne.fit_correlation(model, r, workers=1) for r in (records, records.take(~deep)))
+    assert_allclose(whole.correlations["total"].sd, own.correlations["total"].sd)

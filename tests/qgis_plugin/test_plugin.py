@@ -392,7 +392,7 @@ def test_processing_loads_a_styled_map(qgis, path):
 
 
 def test_processing_lists_the_choices_for_a_wrong_quantity(qgis, path):
-    with pytest.raises(QgisError, match="has no map of 'c9': choose from .*c2, c2_sd"):
+    with pytest.raises(QgisError, match=r"has no map of 'c9': choose from .*c2, c2_sd"):
         qgis.process("loadmap", MODEL=path, QUANTITY="c9")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from oq_nonergodic.calibration.correlation.fit import fit_correlation
 from oq_nonergodic.calibration.correlation.options import CorrelationOptions
 from oq_nonergodic.calibration.correlation.residuals import EventResiduals, total_residuals
+from oq_nonergodic.calibration.tectonic_choice import of_one_type
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.imts import describe
@@ -39,7 +40,7 @@ def fit_model_correlations(
     workers: int | None = None,
 ) -> dict[str, Correlation]:
     """For the default GSIM, and for the GSIM with `sample = k`."""
-    records = _at_fitted_imts(model, records)
+    records = of_one_type(_at_fitted_imts(model, records), model.tectonic, model.form)[0]
     scenarios = Scenarios.of(records)
     moments = partial(_moments, model, scenarios, _own_rows(model, scenarios))
     by_imt = np.array(parallel_map(moments, records.imts, "Residuals", workers))

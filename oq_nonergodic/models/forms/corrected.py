@@ -26,11 +26,9 @@ _NEAR_KM = 60.0
 _TURN = np.pi / 4
 # By mechanism (NF, SS, TF, U): two contrasts, with the unknown one at the average of the three.
 _MECHANISMS = np.array([[-1.0, 0.0, 1.0, 0.0], [0.58, -1.16, 0.58, 0.0]])
-# Every draw keeps this share of the rise of rock PGA with magnitude, which soft soil takes back,
-# and falls at least this fast with ln R.
+# Every draw keeps this share of the change of rock PGA with magnitude and distance, which soft soil
+# takes back, and falls at least this fast with ln R.
 _LEAST_GROWTH, _LEAST_SPREADING = 0.2, 0.35
-# A regional term may undo this share of the weakest spreading. Soil that softens undoes some too.
-_SPREADING_SPENT = 0.85
 _TABLES_KEPT = 4096
 
 
@@ -112,7 +110,7 @@ class Corrected(Form):
         total = self.mean_rock(imt) + self._correction(imt, coefficients.tobytes())
         slopes = np.diff(total, axis=1) / np.diff(_spreading_axis())
         within = np.ix_(grid.MAGS <= LARGEST_MAGNITUDE, grid.DISTANCES_KM[1:] < 400)
-        return _SPREADING_SPENT * float(slopes[within].max())
+        return float(slopes[within].max())
 
     def attenuation(self, imt: str, coefficients: Array) -> float:
         """c in ln y = a + b ln R + c R far from a moderate earthquake, or zero if positive."""
@@ -245,4 +243,5 @@ def _limited(table: Array, ln_pga: Array) -> Array:
     from_above = np.minimum.accumulate(spare[::-1], axis=0)[::-1]
     rising = floor + (np.maximum.accumulate(spare, axis=0) + from_above) / 2
     least = _LEAST_SPREADING * _spreading_axis()
-    return np.minimum.accumulate(rising + least, axis=1) - least
+    falling = np.minimum.accumulate(rising + least, axis=1) - least
+    return floor + np.minimum.accumulate(falling - floor, axis=1)

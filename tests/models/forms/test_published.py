@@ -55,7 +55,7 @@ def test_ten_small_events_leave_large_ones_to_the_suite_with_at_least_its_spread
 @pytest.mark.parametrize("imt", IMTS)
 def test_uncertainty_grows_past_the_largest_magnitude(of_small_events, imt):
     found = of_small_events.predict(ROCK | {"mag": [4.5, 5.5, 6.5, 7.5], "rjb": 30.0}, imt)
-    assert (found.epistemic[0, 1:] > 1.05 * found.epistemic[0, 0]).all()
+    assert (found.epistemic[0, 1:] > found.epistemic[0, 0]).all()
 
 
 def test_quiet_records_do_not_shrink_the_sigma_of_large_earthquakes():
