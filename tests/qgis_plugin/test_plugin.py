@@ -20,7 +20,7 @@ from oq_nonergodic.common.output import as_text
 from oq_nonergodic.common.resources import shipped_folder
 from oq_nonergodic.store import model_file
 from oq_nonergodic.store.locate import locate
-from tests import mapped
+from tests import jobs, mapped
 from tests.qgis_plugin.application import Qgis, QgisError, program
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.common.errors.Notice")
@@ -130,8 +130,9 @@ def test_every_quantity_is_a_valid_layer_with_units_in_its_legend(qgis, path):
         is_dimmed = raster.role == "term"
         assert valid_roles(qgis) == [role for role in ROLES if role != "veil" or is_dimmed]
         labels = qgis.legend()["labels"]
-        print(name, raster.units, labels)
-        assert labels and not any("Band" in label or "imt=" in label for label in labels)
+        assert not any("Band" in label or "imt=" in label for label in labels)
+        is_factor = (raster.role, raster.units) == ("term", "ln")
+        assert sum(("× " if is_factor else raster.units) in label for label in labels) >= 3
     assert qgis.messages() == []
     qgis.new_project()
     assert list(path.parent.iterdir()) == [path]
@@ -255,13 +256,69 @@ def test_a_click_shows_the_places_values_and_its_spectrum_with_a_band(qgis, path
     shown = qgis.click(*PLACES[0])
     model = mapped.model("msgwr")
     terms = [own_term(model, "k", imt, PLACES[:1]) for imt in mapped.IMTS]
-    print(shown)
-    plotted = [[each[key] for key in ("period", "value", "sd")] for each in shown["plot"]]
-    expected = [[s, t.mean[0], t.sd[0]] for s, t in zip((0, 0.2, 1), terms, strict=True)]
-    np.testing.assert_allclose(plotted, expected, 1e-6)
+    plotted = [[each["period"], each["value"], *each["bands"][0]] for each in shown["plot"]]
+    expected = [
+        [seconds, *(term.mean[0] + term.sd[0] * np.array([0, -1, 1]))]
+        for seconds, term in zip((0, 0.2, 1), terms, strict=True)
+    ]
+    np.testing.assert_allclose(plotted, expected, atol=1e-6)
     c2 = own_term(model, "c2", "SA(0.2)", PLACES[:1])
-    assert shown["table"]["c2"] == [f"{c2.mean[0]:.4g}", f"{c2.sd[0]:.2g}", c2.units]
+    row = ["", f"{c2.mean[0]:.3g}", f"{c2.sd[0]:.2g}", c2.units]
+    assert shown["table"]["Geometric spreading, c2"] == row
     assert "outside the maps" in qgis.click(20.0, 42.0)["heading"]
+
+
+def test_every_layer_and_the_project_have_a_named_crs(qgis, path):
+    qgis.open_model(path)
+    assert not [name for name in qgis.systems()["names"] if "unknown" in name.lower() or not name]
+
+
+@pytest.mark.parametrize("updated", [False, True])
+def test_a_clicked_sites_paths_are_those_of_explain(qgis, tmp_path, updated):
+    records = mapped.records()
+    later = (records["event_id"] == "E1") & updated
+    model = api.fit_gp(records.take(~later), workers=1)
+    if updated:  # at two of the IMTs, so that the third's records are filled in
+        model = api.update(model, records.take(later), imts=["PGA", "SA(1.0)"], workers=1)
+    model = api.make_maps(model, spacing_km=20.0)
+    api.save(model, tmp_path / "gp.hdf5")
+    qgis.open_model(tmp_path / "gp.hdf5")
+    qgis.choose(imt="SA(0.2)")
+    stations = model.dataset.stations
+    site = int(np.argmin(np.hypot(stations.lon - 13, stations.lat - 42.5)))
+
+    qgis.click(stations.lon[site], stations.lat[site], tool="paths")
+
+    lon, lat = mapped.cell_centre(model.projection.crs, 20.0, *PLACES.T)
+    ends = (model.projection.to_km(*at) for at in ((lon, lat), (stations.lon, stations.lat)))
+    rjb = np.hypot(*(next(ends) - next(ends)[site]).T)
+    at_site = {"station_lon": stations.lon[site], "station_lat": stations.lat[site], "rjb": rjb}
+    expected = api.explain(model, mapped.scenarios_at(lon, lat, **at_site), "SA(0.2)").to_frame()
+    assert expected.path.abs().max() > 0.01
+    assert qgis.sample(PLACES, role="paths") == pytest.approx(expected.path, abs=1e-4)
+    assert qgis.messages() == []
+
+
+@pytest.mark.parametrize("side", [1, 3])
+def test_a_study_opens_and_a_click_gives_a_sites_spectrum(qgis, run_job, tmp_path, side):
+    sites = [(12.8 + 0.2 * i, 42.3 + 0.2 * j, 500.0) for i in range(side) for j in range(side)]
+    levels = dict.fromkeys(mapped.IMTS, np.geomspace(0.001, 2, 15).tolist())
+    job = jobs.write_job(
+        tmp_path, "BooreEtAl2014", sites=sites, intensity_measure_types_and_levels=levels
+    )
+    study = api.study(job, mapped.model("mixed"), tmp_path / "study", draws=20)
+
+    qgis.open_study(tmp_path / "study" / "study.json")
+    qgis.choose("ratio", "SA(1.0)", 2475)
+    shown = qgis.click(study.sites.lon[-1] + 0.01, study.sites.lat[-1])
+
+    mean, ergodic = (study.motion(name)[:, :, 1] for name in ("mean", "ergodic"))
+    assert [each["value"] for each in shown["plot"]] == pytest.approx(mean[-1], rel=1e-5)
+    assert [each["ergodic"] for each in shown["plot"]] == pytest.approx(ergodic[-1], rel=1e-5)
+    if side > 1:
+        places = np.column_stack([study.sites.lon, study.sites.lat])
+        assert qgis.sample(places) == pytest.approx((mean / ergodic)[:, 2], rel=1e-5)
+    assert qgis.messages() == []
 
 
 def test_a_kept_map_stays_as_it_is(qgis, path):
