@@ -17,12 +17,13 @@ class Rows:
         self.scenarios = rows = Scenarios.of(columns)
         self.source = projection.to_km(rows.event_lon, rows.event_lat)
         self.site = projection.to_km(rows.station_lon, rows.station_lat)
-        self.r = np.hypot(rows.rjb, textbook_ita18.SHAPES[imt][2])
-        self.design = np.log(10) * textbook_ita18.design(rows, imt)
-        self.anchor = -textbook_ita18.LN_G
         if published:
             self.r, self.design = np.hypot(rows.rjb, 6.0), published.design(rows, imt)
             self.anchor = published.anchor(rows, [imt])[0]
+        else:
+            self.r = np.hypot(rows.rjb, textbook_ita18.SHAPES[imt][2])
+            self.design = np.log(10) * textbook_ita18.design(rows, imt)
+            self.anchor = -textbook_ita18.LN_G
         self.ln_r = np.log(np.hypot(self.r, 15) / np.hypot(30, 15))
         self.ln_v = np.log(np.minimum(rows.vs30, 1500) / 500)
 

@@ -14,7 +14,7 @@ from oq_nonergodic.models.forms.ita18 import Ita18Form
 # Left out while they say nothing new, so that the maps of an earlier file stay current.
 _SINCE_FORMAT_2 = {
     "tectonic", "terms_at_rupture_centre", "faults", "depth", "time", "epicentre_lon",
-    "epicentre_lat", "rrup", "noise", "filled", "period_loadings", "own_defaults",
+    "epicentre_lat", "rrup", "noise", "filled", "period_loadings", "own_defaults", "borrowed",
 }  # fmt: skip
 
 

@@ -65,7 +65,7 @@ STORED_NAMES = {
     "GPModel": f"{_FITTED} parameters cell_km",
     "Parameters": (
         "hyperparameters errors solution coefficient_precision coefficient_covariance "
-        "backbone_slopes variance_budget source_sd noise filled period_loadings"
+        "backbone_slopes variance_budget source_sd noise filled period_loadings borrowed"
     ),
     "Solution": "coefficients weights cell_weights",
     "Noise": "record station event",

@@ -164,6 +164,12 @@ class ModelFile:
         with self._root() as root:
             return [_array(root.OpenMDArrayFromFullname(path)) for path in paths]
 
+    def has(self, path: str, name: str) -> bool:
+        """Whether a group holds an array or a group of that name."""
+        with self._root() as root:
+            group = root.OpenGroupFromFullname(path)
+            return name in (*(group.GetMDArrayNames() or ()), *(group.GetGroupNames() or ()))
+
     def numbers(self, path: str) -> dict[str, float]:
         """A group's numeric attributes."""
         with self._root() as root:

@@ -117,8 +117,9 @@ class Paths:
         records, weights = self.model.arrays(
             f"/residuals/{imt}/records", f"/parameters/{imt}/solution/weights"
         )
-        if len(weights) > len(records):  # an update has filled in records that lack this IMT
-            records = np.union1d(records, *self.model.arrays(f"/parameters/{imt}/filled/records"))
+        for others in ("filled/records", "borrowed"):  # that lack this IMT, and have weights
+            if self.model.has(f"/parameters/{imt}", others.partition("/")[0]):
+                records = np.union1d(records, *self.model.arrays(f"/parameters/{imt}/{others}"))
         event, station = (i[records.astype(int)].astype(int) for i in (self._event, self._station))
         gaps = np.abs(self._stations_km - site_km)[station]
         kernel = prior.get("path", 0.0) ** 2 * np.exp(-gaps / prior.get("path_range_km", 1.0))

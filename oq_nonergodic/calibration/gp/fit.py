@@ -22,6 +22,7 @@ from oq_nonergodic.calibration.gp.residuals import (
     sound_stationary,
     variance_budget,
 )
+from oq_nonergodic.calibration.gp.spectra import with_smooth_spectra
 from oq_nonergodic.calibration.training import Training
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
@@ -68,7 +69,7 @@ def fit(training: Training, options: GPOptions, workers: int | None = None) -> G
         cell_km=options.cell_km,
         faults=faults,
     )
-    return with_period_loadings(model) if training.form.safeguarded else model
+    return with_smooth_spectra(with_period_loadings(model)) if training.form.safeguarded else model
 
 
 def hyperprior_of(options: GPOptions, form: Form) -> Hyperprior:

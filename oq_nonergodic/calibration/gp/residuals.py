@@ -57,16 +57,25 @@ def residuals(
     sums = np.bincount(layout.event, posterior.parameters.solution.weights)
     by_event = np.full((2, len(dataset.events.id)), np.nan, np.float32)
     by_event[:, layout.event_number] = tau_squared(posterior.system) * sums, deviations.event
-    site_term = np.zeros(len(layout.stations.km))
-    for term, factor in site_factors(posterior.system, dataset).items():
-        site_term += factor * posterior.mean.site_term(term, layout.stations)
     by_station = np.full((2, len(dataset.stations.id)), np.nan, np.float32)
-    by_station[:, layout.stations.station] = site_term, deviations.site
+    by_station[0] = site_terms_at_stations(posterior, dataset)
+    by_station[1, layout.stations.station] = deviations.site
     # A period that is only filled in gives no term of its own.
     by_event[:, dataset.event_counts(data.records) == 0] = np.nan
     by_station[:, dataset.station_counts(data.records) == 0] = np.nan
     stationary = data.stationary_residual.astype(np.float32)
     return Residuals(data.records, stationary, total.astype(np.float32), *by_event, *by_station)
+
+
+def site_terms_at_stations(posterior: Posterior, dataset: Dataset) -> Array:
+    """δS2S of each of the dataset's stations, or NaN if the posterior has no record there."""
+    stations = posterior.system.layout.stations
+    found = np.full(len(dataset.stations.id), np.nan, np.float32)
+    found[stations.station] = sum(
+        factor * posterior.mean.site_term(term, stations)
+        for term, factor in site_factors(posterior.system, dataset).items()
+    )
+    return found
 
 
 def local_deviations(posterior: Posterior, dataset: Dataset) -> TermDeviations:

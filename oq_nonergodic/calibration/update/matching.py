@@ -26,7 +26,7 @@ _CANDIDATES = 30
 # Root mean square gaps between ln motions: of one record processed twice, and of a rounded copy.
 _AGREE, _COPY = 0.1, 0.005
 # A few values may agree by chance, since the events of a sequence are so alike.
-_ENOUGH_STATIONS, _ENOUGH_IMTS = 3, 5
+_ENOUGH_STATIONS, _ENOUGH_IMTS = 6, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _stations(old: Dataset, new: Dataset) -> Links:
             other = str(old.stations.id[known])
             if other == name or (other not in given and _code(other) == _code(name)):
                 ranked.append((other != name, km, -counts[known], known, BY_ID))
-            elif km <= SAME_PLACE_KM:
+            elif km <= SAME_PLACE_KM and other not in given:  # or the table itself has both
                 ranked.append((2, round(km, 6), -counts[known], known, BY_PLACE))
         if ranked:
             links.add(station, *min(ranked)[-2:])
@@ -189,7 +189,7 @@ def _motions_agree(pairs: _Pairs, event: int, known: int, alike: bool) -> tuple[
         return None, np.nan
     best = [np.nanmin(gaps[rows == row]) for row in np.unique(rows[shared > 0])]
     enough = alike or len(best) >= _ENOUGH_STATIONS or shared.max() >= _ENOUGH_IMTS
-    gap = float(np.median(best))
+    gap = float(np.quantile(best, 0.75))
     return gap <= (_AGREE if enough else _COPY), gap
 
 

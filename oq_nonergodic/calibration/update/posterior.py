@@ -46,6 +46,8 @@ class Before:
         whole = replace(problem.whole, stations=Sites(problem.whole.stations.km, stations))
         source = np.full(len(model.dataset.events.id), np.nan)
         source[posterior.system.layout.event_number] = fitted.source_sd
+        known = np.setdiff1d(posterior.records, () if fitted.borrowed is None else fitted.borrowed)
+        source[model.dataset.event_counts(known) == 0] = np.nan
         deviations = TermDeviations(
             _looked_up(source, events),
             _looked_up(left.event_term_sd, events),
@@ -54,8 +56,8 @@ class Before:
         new = merged.new_rows
         layouts = posterior.system.layout, whole.take(new)
         return cls(
-            medians(posterior, whole, dataset.scenarios()),
-            rows[posterior.records],
+            medians_at(posterior, whole, dataset.scenarios()),
+            rows[known],
             (fitted.noise or Noise.none(len(rows))).spread(rows, len(dataset)),
             fitted.filled and replace(fitted.filled, records=rows[fitted.filled.records]),
             deviations,
@@ -75,11 +77,9 @@ class Solve:
     hyperparameters: Hyperparameters
     before: Before | None
 
-    def run(self) -> tuple[FittedIMT, Array]:
-        """What the model keeps, and its ln median less the anchor at every record."""
+    def run(self) -> FittedIMT:
         posterior, deviations = self._quickly() or self._as_in_a_fit()
-        after = medians(posterior, self.problem.whole, self.problem.dataset.scenarios())
-        return outcome(self.problem, posterior, deviations), after
+        return outcome(self.problem, posterior, deviations)
 
     def _as_in_a_fit(self) -> tuple[Posterior, TermDeviations]:
         system = system_of(self.problem, self.hyperparameters)
@@ -105,7 +105,7 @@ class Solve:
         return None
 
 
-def medians(posterior: Posterior, layout: RecordLayout, scenarios: Scenarios) -> Array:
+def medians_at(posterior: Posterior, layout: RecordLayout, scenarios: Scenarios) -> Array:
     """ln medians less the form's anchor, at records that need not be the posterior's own."""
     fixed = posterior.form.fitted(scenarios, posterior.parameters.solution.coefficients)
     return fixed + posterior.mean.terms_at_records(layout)

@@ -14,12 +14,13 @@ from oq_nonergodic.calibration.gp.hyperparameters import (
 from oq_nonergodic.calibration.gp.options import GPOptions
 from oq_nonergodic.calibration.gp.periods import observed_correlations, with_period_loadings
 from oq_nonergodic.calibration.gp.problem import Problem, problems_of
+from oq_nonergodic.calibration.gp.spectra import with_smooth_spectra
 from oq_nonergodic.calibration.provenance import provenance
 from oq_nonergodic.calibration.update import account
 from oq_nonergodic.calibration.update.filling import Filling, SharedError, Variances, for_regression
 from oq_nonergodic.calibration.update.merging import Merged, merge
 from oq_nonergodic.calibration.update.parts import with_current_parts
-from oq_nonergodic.calibration.update.posterior import Before, Solve
+from oq_nonergodic.calibration.update.posterior import Before, Solve, medians_at
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.parallel import parallel_map
@@ -59,7 +60,7 @@ def update(
         _solve(problems[imt], found[imt], before[imt], fills[imt], verdict, refit)
         for imt in model.imts
     ]
-    outcomes, after = zip(*parallel_map(Solve.run, solves, "posterior", workers), strict=True)
+    outcomes = parallel_map(Solve.run, solves, "posterior", workers)
     by_imt, dataset = dict(zip(model.imts, outcomes, strict=True)), merged.training.dataset
     medians = np.array([before[imt].median for imt in model.imts])
     entry = provenance({"refit": refit, "robust": robust}, merged.training.records) | {
@@ -69,7 +70,6 @@ def update(
             imt: len(fill.records) for imt, (fill, _) in fills.items() if len(fill.records)
         },
         "old_model": {"imts": account.scores(model, merged, misses, medians)},
-        "changed_most": account.changes(dataset, model.imts, np.array(after) - medians),
     }
     updated = replace(
         model,
@@ -83,8 +83,11 @@ def update(
         stationary={imt: each.stationary for imt, each in by_imt.items()},
         faults=faults if refit else _both(model.faults, faults),
     )
-    if refit and model.form.safeguarded:
-        updated = with_period_loadings(updated)
+    if model.form.safeguarded:
+        updated = with_smooth_spectra(with_period_loadings(updated) if refit else updated)
+    posteriors, rows = map(replace(updated).posterior, model.imts), dataset.scenarios()
+    after = np.array([medians_at(each, each.whole, rows) for each in posteriors])
+    entry["changed_most"] = account.changes(dataset, model.imts, after - medians)
     updated, entry["parts"] = with_current_parts(updated, merged.training.records, refit, workers)
     history = model.provenance | {f"update {len(model.updates) + 1}": entry}
     return replace(updated, provenance=history)

@@ -21,6 +21,7 @@ class GPExplainer:
     def __init__(self, model: GPModel, imt: str) -> None:
         self._posterior = posterior = model.posterior(imt)
         self._locate, self._misses = model._locate, model.residuals[imt].total
+        self._observed = model._observed(imt)
         self._prior, self._layout = posterior.prior, posterior.system.layout
         self._terms: dict[str, list[TermKind]] = {part: [] for part in TERMS}
         for term in self._prior.epistemic().terms:
@@ -52,7 +53,8 @@ class GPExplainer:
 
     def effects(self, rows: Scenarios) -> Array:
         weights = self._solve(self._prior_covariances(self._prior.epistemic().terms, rows)[1])
-        return np.asarray(weights.T * (self._misses + self._posterior.mean.terms_at_records()))
+        terms = self._posterior.mean.terms_at_records()[self._observed]
+        return np.asarray(weights[self._observed].T * (self._misses + terms))
 
     @cached_property
     def _solve(self) -> Callable[[Array], Array]:

@@ -15,6 +15,7 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.common.imts import canonical, interpolation_weights
 from oq_nonergodic.models.gp.form import FormAtImt
+from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.parameters import Parameters
 from oq_nonergodic.models.gp.periods import PARTS, usual_correlation
 from oq_nonergodic.models.gp.terms import Prior
@@ -114,13 +115,14 @@ class GPModel(GroundMotionModel):
             data, form, rows = self.dataset, self._form(imt), self.dataset.scenarios()
             events_km = self.projection.to_km(data.events.lon, data.events.lat)
             fitted, places = self.parameters[imt], (events_km, self._stations_km)
-            indices = data.event, data.station
-            whole = RecordLayout.of(
-                *places, indices, form.predictors(rows), self.cell_km, fitted.noise
-            )
-            design, records = form.to_ln * form.design(rows), self.residuals[imt].records
+            records, noise = self.residuals[imt].records, fitted.noise
             if fitted.filled:
                 records = np.union1d(records, fitted.filled.records)
+            if fitted.borrowed is not None:
+                records = np.union1d(records, fitted.borrowed)
+                noise = (noise or Noise.none(len(data))).silencing(fitted.borrowed)
+            indices, design = (data.event, data.station), form.to_ln * form.design(rows)
+            whole = RecordLayout.of(*places, indices, form.predictors(rows), self.cell_km, noise)
             self._posteriors[imt] = Posterior(
                 form, fitted, whole, design, records, self._typical_km()
             )

@@ -6,6 +6,8 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 
+_SILENT = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -39,6 +41,12 @@ class Noise:
         """As the noise of these `records` among `count`, the others having none."""
         table = np.zeros((3, count))
         table[:, records] = self.table
+        return Noise(*table)
+
+    def silencing(self, records: Array) -> "Noise":
+        """With so much at these records that they tell nothing."""
+        table = self.table
+        table[0, records] = _SILENT
         return Noise(*table)
 
     def draw(self, event: Array, station: Array, rng: np.random.Generator) -> Array:

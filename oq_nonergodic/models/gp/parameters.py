@@ -27,7 +27,8 @@ class Parameters:
     `anchor_slopes`, which set the physical limits. `source_sd` is the posterior
     deviation of the source term at each event that has a record. `noise` covers all the
     dataset's records, and the solution's weights cover the `filled` ones too. `period_loadings`
-    are `periods.PARTS` × factors; without them a draw is the same at all periods.
+    are `periods.PARTS` × factors; without them a draw is the same at all periods. `borrowed`
+    records lack this IMT, and have weights only because the solution is averaged over periods.
     """
 
     hyperparameters: dict[str, float]
@@ -41,3 +42,4 @@ class Parameters:
     noise: Noise | None = None
     filled: Filled | None = None
     period_loadings: Array | None = None
+    borrowed: Array | None = None

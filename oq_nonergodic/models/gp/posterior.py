@@ -1,7 +1,7 @@
 """One IMT's posterior, with all that is rebuilt from the stored parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,21 +43,29 @@ class Posterior:
         return System(layout, self.prior, design, self.parameters.coefficient_precision)
 
     @cached_property
+    def _informing(self) -> System:
+        """Without the borrowed records, which would crowd others out of a neighbourhood."""
+        if self.parameters.borrowed is None:
+            return self.system
+        records = np.setdiff1d(self.records, self.parameters.borrowed)
+        return replace(self.system, layout=self.whole.take(records), design=self.design[records])
+
+    @cached_property
     def mean(self) -> Surface:
         return Surface(self.system.layout, self.prior, self.form, self.parameters.solution)
 
     @cached_property
     def near_stations(self) -> Neighbourhoods:
-        return Neighbourhoods(self.system, "station", self.parameters.coefficient_covariance)
+        return Neighbourhoods(self._informing, "station", self.parameters.coefficient_covariance)
 
     @cached_property
     def near_events(self) -> Neighbourhoods:
-        return Neighbourhoods(self.system, "event", self.parameters.coefficient_covariance)
+        return Neighbourhoods(self._informing, "event", self.parameters.coefficient_covariance)
 
     @cached_property
     def _near_sites(self) -> Neighbourhoods:
         covariance = self.parameters.coefficient_covariance
-        return Neighbourhoods(self.system, "station", covariance, extrapolated=True)
+        return Neighbourhoods(self._informing, "station", covariance, extrapolated=True)
 
     def surface(self, sample: int | None) -> Surface:
         if sample is None:

@@ -114,9 +114,13 @@ class Predictor:
         self, variance: Variance, batch: Batch, rows: Predictors, design: Array
     ) -> Array:
         stencil = batch.stencil(variance.spacing_km)
-        tables = self._memory["pairs"].recall(
-            variance, stencil.keys, lambda new: self._pair_tables(variance, stencil.keys[new])
-        )
+        if len(batch.events_km) == 1:  # a rupture of an event set, whose place seldom comes again
+            every = np.arange(len(stencil.keys), dtype=np.int32)
+            tables = Recalled(self._pair_tables(variance, stencil.keys), every)
+        else:
+            tables = self._memory["pairs"].recall(
+                variance, stencil.keys, lambda new: self._pair_tables(variance, stencil.keys[new])
+            )
         detail = self._memory["places"].recall(
             variance, batch.sites.keys, lambda new: variance.detail(batch.places.take(new))
         )

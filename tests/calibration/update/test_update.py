@@ -185,3 +185,12 @@ def test_records_that_do_not_suit_the_model_are_refused(
 def test_another_kind_of_model_is_refused_with_the_way_to_refit_it(records):
     with pytest.raises(ne.InputError, match="fit mixed"):
         ne.update(FORMAT_1 / "mixed.hdf5", records)
+
+
+def test_two_like_earthquakes_of_a_sequence_are_not_taken_for_one(italy):
+    """Their PGA agrees within 10% at two of the three stations that have both."""
+    records = italy.only(["PGA"])
+    old = records.take(np.char.startswith(records["event_id"], "IT-200"))
+    later = old["event_id"] == "IT-2003-0031"
+    model = ne.fit_gp(old.take(~later), workers=1)
+    assert ne.update(model, old.take(later)).updates[-1]["added"]["records"] == later.sum()
