@@ -10,7 +10,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export NUMBA_NUM_THREADS := 1
 
-.PHONY: help demo test lint docs bench plugin test-engines test-install clean
+.PHONY: help demo test lint docs bench plugin test-engines test-qgis test-install clean
 
 help:  ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1: /p' Makefile
@@ -41,11 +41,15 @@ plugin:  ## zip the QGIS plugin into dist/
 test-engines: .venv-3.23/compiled .venv-3.24/compiled .venv/compiled .venv-3.26/compiled  ## test on all four engines
 	set -e; for venv in $(^D); do $$venv/bin/python $(PYTEST) $(ENGINE_TESTS); done
 
+test-qgis: .venv/compiled  ## test the plugin on conda-forge's newest QGIS; needs micromamba
+	test -d .qgis || micromamba create -y -q -p ./.qgis -c conda-forge qgis
+	QGIS_ENVIRONMENT=.qgis $(BIN)/python -m pytest tests/qgis_plugin
+
 test-install:  ## install from a wheel and from git, outside the checkout, and run every demo
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 clean:  ## remove the environments and built files, but not demo/
-	rm -rf .venv .venv-3.23 .venv-3.24 .venv-3.26 build dist
+	rm -rf .venv .venv-3.23 .venv-3.24 .venv-3.26 .qgis build dist
 
 .venv/ready: pyproject.toml constraints.txt oq_nonergodic_hook.pth
 	$(PYTHON) -m venv .venv

@@ -22,6 +22,7 @@ from oq_nonergodic.simulation.coregional import CoregionalFields
 from oq_nonergodic.simulation.scenario import Branch, Moments, Recordings, Scenario
 
 LEAST_RECORDS = 25
+SIDES_KM = (5, 25, 100)
 PEER = "ITA18, LothBaker2013"
 
 
@@ -50,12 +51,33 @@ def fold_scores(records, fold, path, ita18):
         scores = {
             PEER: left_out(event, ergodic, published("LothBaker2013")),
             "ITA18, SgobbaItaly": left_out(event, ergodic, published("SgobbaItaly")),
+            "GP, LothBaker2013": left_out(event, moments, published("LothBaker2013")),
             "GP, Coregional": left_out(event, moments, fitted),
             "  the same, with no local station term": left_out(
                 event, moments, replace(fitted, station_sd=None)
             ),
         }
-        yield scores, ~np.isin(event["station_id"], training["station_id"])
+        is_new = ~np.isin(event["station_id"], training["station_id"])
+        yield scores, is_new, area_means(event, model, gp, fitted)
+
+
+def area_means(event, model, predicted, correlation):
+    """For each side of a square: its stations' mean misses, in units of their predicted spread.
+
+    The event term is in both, as it is in a job's fields.
+    """
+    km = model.projection.to_km(event["station_lon"], event["station_lat"])
+    miss = np.log(event.motions["PGA"]) - predicted.ln_median[0]
+    gaps = np.linalg.norm(km[:, None] - km, axis=-1)
+    within = 1 - correlation.semivariance("PGA", gaps.ravel()).reshape(gaps.shape)
+    np.fill_diagonal(within, 1.0)
+    tau, phi = predicted.total_tau[0], predicted.total_phi[0]
+    covariance, found = np.outer(tau, tau) + np.outer(phi, phi) * within, {}
+    for side in SIDES_KM:
+        square = np.unique(np.floor(km / side), axis=0, return_inverse=True)[1].ravel()
+        members = [square == k for k in np.flatnonzero(np.bincount(square) > 1)]
+        found[side] = [miss[m].sum() / np.sqrt(covariance[np.ix_(m, m)].sum()) for m in members]
+    return found
 
 
 def main(folder):
@@ -63,10 +85,10 @@ def main(folder):
     ita18, events = EngineBackbone.parse("LanzanoEtAl2019_RJB_OMO"), []
     for fold in np.unique(records["fold"]):
         events += fold_scores(records, fold, folder / f"gp_fold{fold:g}.hdf5", ita18)
-    new = np.concatenate([is_new for _, is_new in events])
+    new = np.concatenate([is_new for _, is_new, _ in events])
     print(f"{len(events)} events, {len(new)} records, {new.sum()} at stations new to the model")
     print(f"{'PGA':<40}RMSE ln  log10  vs peer  95% cover  at new stations")
-    results = {name: np.hstack([scores[name] for scores, _ in events]) for name in events[0][0]}
+    results = {name: np.hstack([scores[name] for scores, _, _ in events]) for name in events[0][0]}
     for name, (error, sd) in results.items():
         rmse, inside = np.sqrt(np.mean(error**2)), np.abs(error) <= 1.96 * sd
         change = rmse / np.sqrt(np.mean(results[PEER][0] ** 2)) - 1
@@ -74,6 +96,10 @@ def main(folder):
             f"{name:<40}{rmse:7.3f}{rmse / np.log(10):7.3f}{change:+9.1%}"
             f"{inside.mean():11.3f}{inside[new].mean():17.3f}"
         )
+    for side in SIDES_KM:
+        scaled = np.concatenate([means[side] for _, _, means in events])
+        spread = np.sqrt(np.mean(scaled**2))
+        print(f"means over {side} km: observed / predicted spread {spread:.2f} ({len(scaled)})")
 
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 The L'Aquila buildings and stations are those of Bodenmann et al. (BayesFrag), from the Da.D.O.
 survey and ESM. The fragility is the demo's illustrative one, so the damage says nothing of 2009.
+`--damage` also runs the stock `scenario_damage` on those fields.
 """
 
 import csv
 import json
 import shutil
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -113,14 +115,14 @@ def write_stations(folder, columns, motions):
     write_csv(folder / "stations.csv", list(columns), zip(*columns.values(), strict=True))
 
 
-def laquila_jobs(folder):
+def laquila_jobs(folder, gsim="NonErgodicItaly"):
     """The job for `simulate`, with a site at each building, and the one for `scenario_damage`."""
     buildings, stations = (read_columns(name) for name in ("survey.csv", "stations.csv"))
     places = [buildings[name].astype(float) for name in ("Longitude", "Latitude", "vs30")]
     sites = {(round(x, 5), round(y, 5)): vs30 for x, y, vs30 in np.transpose(places).tolist()}
     job = jobs.write_job(
         folder,
-        "NonErgodicItaly",
+        gsim,
         "scenario",
         [(*place, vs30) for place, vs30 in sites.items()],
         LAQUILA_COLUMNS,
@@ -192,7 +194,11 @@ def with_more_sites(folder):
 
 def laquila(folder):
     job, damage_job = laquila_jobs(folder)
-    show("simulate: L'Aquila x 4 IMTs x 100 fields", measure(simulation, job))
+    peer = measure(simulation, laquila_jobs(folder / "ergodic", ITA18)[0])
+    show("simulate: L'Aquila x 4 IMTs x 100 fields, ITA18", peer)
+    show("simulate: the same, NonErgodicItaly", measure(simulation, job), peer)
+    if "--damage" not in sys.argv:
+        return
     cost = measure(stock_damage, damage_job)
     note = f"{cost.result.mean():,.0f} ± {cost.result.std():,.0f} buildings heavily damaged"
     show("scenario_damage: 56,410 buildings, those fields", cost, note=note)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import fiona
 import numpy as np
@@ -21,6 +22,10 @@ def write_inputs(folder):
     _write_site_terms(folder)
     _write_jobs(folder)
     zoned.write_geojson(folder / "zones.geojson", {"Emilia": [zoned.box(12.0, 41.5, 13.1, 43.5)]})
+    later = synthetic.network(10, 1, 1, side_km=80, seed=4)
+    own = later.records({imt: np.random.default_rng(0).normal(0.4, 0.3, 10) for imt in IMTS[:2]})
+    names = {"event_id": np.char.add("my", own["event_id"]), "station_id": np.full(10, "DAM")}
+    synthetic.write_flatfile(replace(own, columns=own.columns | names), folder / "my_site.csv")
     model = fit_gp(read_flatfile(folder / "flatfile.csv"), workers=1)
     save(model, folder / "region.hdf5")
 
@@ -77,3 +82,5 @@ def _write_jobs(folder):
         station_data_file="stations.csv",
     )
     shutil.copy(demo / "rupture.xml", folder)
+    damage = (folder / "job.ini").read_text().replace("= scenario", "= scenario_damage")
+    (folder / "damage_job.ini").write_text(f"{damage}structural_fragility_file = fragility.xml\n")

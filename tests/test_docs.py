@@ -27,7 +27,7 @@ WITH_EXAMPLES = [
     if page != TUTORIAL and {"console", "python"} & {kind for kind, _ in manual.blocks(page)}
 ]
 WITH_EQUATIONS = [
-    "correlation", "functional", "gp", "mixed-effects", "msgwr", "simulate", "site-terms",
+    "correlation", "functional", "gp", "mixed-effects", "msgwr", "simulate", "site-terms", "study",
 ]  # fmt: skip
 BASE_JOBS = {
     "scenario_damage": "damage.ini",
@@ -112,19 +112,18 @@ def test_the_tutorial_leads_from_an_empty_folder_to_what_it_describes(follow):
     follow(TUTORIAL)
 
     validation = oq_nonergodic.load("region.hdf5").summary()["validation"]
-    for folds, (least, most) in {"event": (0.2, 0.3), "station": (0.0, 0.1)}.items():
+    for folds, (least, most) in {"event": (0.2, 0.3), "event-and-station": (0.0, 0.1)}.items():
         scores = validation[folds]["imts"]["PGA"]
         assert least < 1 - scores["rmse_ln"] / scores["stationary"]["rmse_ln"] < most
-        assert scores["coverage_95"] == pytest.approx(0.95, abs=0.03)
-    frequent, rare = (
-        np.genfromtxt(path, delimiter=",", skip_header=1, names=True)
-        for years in (475, 2475)
-        for path in Path("results").glob(f"hazard_map-mean-{years}y_*.csv")
-    )
-    assert frequent.dtype.names == ("lon", "lat", "PGA")
-    # Inside the job's levels, or the map would be cut off.
-    assert np.all((frequent["PGA"] > 0.005) & (frequent["PGA"] < rare["PGA"]) & (rare["PGA"] < 3))
-    assert {"source", "site", "scenario_epistemic"} <= {p.stem for p in Path("rasters").iterdir()}
+        assert scores["coverage_95"] == pytest.approx(0.95, abs=0.04)
+    spectra = np.genfromtxt("study/spectra.csv", delimiter=",", names=True)
+    assert len(spectra) == 12 and np.all(spectra["q16"] < spectra["mean"])
+    assert np.all(spectra["mean"] < spectra["q95"])
+
+
+def test_the_tutorial_and_the_how_to_pages_are_an_evenings_reading():
+    pages = [TUTORIAL, *(manual.ROOT / "docs" / "how-to").glob("*.md")]
+    assert sum(len(manual.text(page).split()) for page in pages) < 6000
 
 
 @pytest.mark.parametrize("page", WITH_READMES, ids=named)

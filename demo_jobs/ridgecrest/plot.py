@@ -1,4 +1,4 @@
-"""Plots the curves that the two jobs export."""
+"""Plots the curves that job.ini exports."""
 
 from oq_nonergodic.report.hazard_curves import Comparison, plot_hazard_curves
 
@@ -12,7 +12,6 @@ COMPARISON = Comparison(
     ergodic="Boore et al. 2014 (ergodic)",
     non_ergodic="Non-ergodic, one branch",
     results="results",
-    draws="results_draws",
 )
 
 plot_hazard_curves(COMPARISON, SITES, ["PGA", "SA(1.0)"], "hazard_curves.png")

@@ -92,7 +92,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     else:
         yield f"{summary['folds']} folds {how}{size}; ln units."
     titles = f"{'RMSE':>9}{'log-lik.':>11}{'in 95%':>8}"
-    yield f"{'':18}{summary['kind']:>28}  {'stationary':>28}  {'published suite, no fit':>28}"
+    yield f"{'':18}{summary['kind']:>28}  {'ergodic fit':>28}  {'published suite, no fit':>28}"
     yield f"{'IMT':<10}{'records':>8}{titles}  {titles}  {titles}"
     for imt, scores in summary["imts"].items():
         cells = (

@@ -47,6 +47,10 @@ def read_rupture(job: Any) -> ScenarioRupture:
     rupture = readinput.get_rupture(job)
     if hasattr(parsers, "adjust_hypocenter"):  # engine 3.23 leaves it where it is
         _move_hypocentre(rupture)
+    if type(plane := rupture.surface).__name__ == "PlanarSurface":
+        # The engine stores a plane by its corners, and works out its strike and dip again.
+        corners = [plane.corner_lons, plane.corner_lats, plane.corner_depths]
+        rupture.surface = type(plane).from_array(np.array(corners, np.float32))
     return ScenarioRupture(rupture, None if path else job.rupture_dict.get("trt"))
 
 
