@@ -39,7 +39,7 @@ def rupture(rng, folder):
 
 
 def places(rng, count):
-    return np.round([13.4, 42.3] + rng.uniform(-0.4, 0.4, (count, 2)), 4)
+    return np.round(rng.uniform((13.0, 41.9), (13.8, 42.7), (count, 2)), 4)
 
 
 def sites(rng, folder):

@@ -8,6 +8,7 @@ import json
 import sys
 import tempfile
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,11 @@ _COMMANDS = [
     f"fit gp {_TWO} --add cells -o gp.hdf5",
     f"correlate gp.hdf5 {_TWO}",
     f"fit gp {_TWO} --backbone BooreEtAl2014 -o gp_backbone.hdf5",
+    f"fit gp {_TWO} --form ita18 -o gp_ita18.hdf5",
+    f"fit gp {_TWO} --backbone BooreEtAl2014 --no-corrections -o gp_constant.hdf5",
+    "fit gp slab.csv --trust --tectonic slab -o gp_slab.hdf5",
+    "update gp_slab.hdf5 later.csv --trust -o gp_updated.hdf5",
+    f"fit mixed {_TWO} --form published -o mixed_published.hdf5",
     f"fit {_MIXED} -o mixed.hdf5",
     f"validate {_MIXED} --store mixed.hdf5",
     f"fit msgwr {_TWO} --bandwidths 60 80 -o msgwr.hdf5",
@@ -52,13 +58,14 @@ def _scenarios(model):
     lon, lat = _places(model)
     rows = {"mag": [4.5, 5.5, 6.5], "mechanism": ["NF", "SS", "U"], "rjb": [30, 5, 60]}
     rows |= {"event_lon": 12.9, "event_lat": 42.4, "vs30": [400, 600, 800]}
-    return rows | {"station_lon": lon, "station_lat": lat}
+    return rows | {"station_lon": lon, "station_lat": lat} | model.usual_depth()
 
 
 def option_answers(model):
     """Draws, and predictions without the site term: near data and far, at and between periods."""
     far = {"mag": 7.0, "mechanism": "TF", "rjb": 150, "event_lon": 16.0, "event_lat": 40.0}
     far |= {"vs30": 250, "station_lon": 17.5, "station_lat": 40.7}
+    far |= model.usual_depth()
     rows = {
         name: [*np.broadcast_to(near, 3), far[name]] for name, near in _scenarios(model).items()
     }
@@ -96,10 +103,25 @@ def write_inputs():
     site_term_data.write_lithology(Path("units.geojson"), stations.plane)
 
 
+def write_slab_inputs():
+    """With close periods, some missing; a faulty record; rupture centres; and later records."""
+    imts = (IMTS[0], "SA(0.7)", "SA(0.85)", IMTS[1])
+    records = synthetic.flatfile(imts, events=14, stations=25, per_event=12)
+    event = np.char.lstrip(records["event_id"], "E").astype(int)
+    columns = {"event_depth": 50.0 + 5 * event, "rupture_lon": records["event_lon"] + 0.05}
+    columns |= {"rupture_lat": records["event_lat"], "max_period": np.where(event % 4, 5, 0.9)}
+    for values in records.motions.values():
+        values[20] *= 50
+    records = replace(records, columns=records.columns | columns)
+    synthetic.write_flatfile(records.take(event < 12), "slab.csv")
+    synthetic.write_flatfile(records.take(event >= 12).only(IMTS), "later.csv")
+
+
 def write_set(folder):
     folder.mkdir()
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         write_inputs()
+        write_slab_inputs()
         for command in _COMMANDS:
             assert main(command.split()) == 0, command
         for path in sorted(Path().glob("*.hdf5")):

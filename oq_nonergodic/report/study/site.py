@@ -99,27 +99,35 @@ def _nearest_station(study: Study, site: int) -> str:
     return f"The nearest station, {name}, is {gap:,.1f} km away and has {records:,} record(s)."
 
 
-def _changes(study: Study, site: int) -> Html:
-    periods, x = study.return_periods, np.arange(len(study.imts))
-    figure, axes = panels(len(periods), min(len(periods), 3), 2.9, sharey=True)
-    for p, ax in enumerate(axes):
-        changes = np.nan_to_num(study.changes[site, :, :, p]).T
-        above, below = np.zeros((2, len(x)))
-        for name, change, colour in zip(CHANGES, changes, COLOURS, strict=False):
-            start = np.where(change > 0, above, below)
-            ax.bar(x, change, 0.6, start, color=colour, label=CHANGE_NAMES.get(name, name))
-            above, below = above + np.maximum(change, 0), below + np.minimum(change, 0)
-        ax.plot(x, changes.sum(axis=0), "D", color="black", mec="white", ms=6, label="together")
-        ax.axhline(0, color="black", lw=0.8)
-        step = len(x) // 7 + 1
-        ax.set_xticks(x[::step], study.imts[::step])
-        ax.set(title=f"{periods[p]:,} years", xlim=(-0.9, len(x) - 0.1))
-        ax.use_sticky_edges = False
-    low, high = axes[0].get_ylim()
+def plot_changes(ax: Axes, study: Study, site: int, period: int) -> None:
+    """At the return period of that number."""
+    changes, x = np.nan_to_num(study.changes[site, :, :, period]).T, np.arange(len(study.imts))
+    above, below = np.zeros((2, len(x)))
+    for name, change, colour in zip(CHANGES, changes, COLOURS, strict=False):
+        start = np.where(change > 0, above, below)
+        ax.bar(x, change, 0.6, start, color=colour, label=CHANGE_NAMES.get(name, name))
+        above, below = above + np.maximum(change, 0), below + np.minimum(change, 0)
+    ax.plot(x, changes.sum(axis=0), "D", color="black", mec="white", ms=6, label="together")
+    ax.axhline(0, color="black", lw=0.8)
+    step = len(x) // 14 + 1
+    ax.set_xticks(
+        x[::step], [imt.strip("SA()") if "(" in imt else imt for imt in study.imts[::step]]
+    )
+    # The same at every return period.
+    every = np.nan_to_num(study.changes[site])
+    low, high = np.minimum(every, 0).sum(axis=1).min(), np.maximum(every, 0).sum(axis=1).max()
     factors = np.array([1.05, 1.1, 1.2] if high - low < 0.4 else [1.2, 1.5, 2, 3, 5, 10])
-    ticks = [f for f in np.r_[1 / factors, 1, factors] if low <= np.log(f) <= high]
-    axes[0].set_yticks(np.log(ticks), [f"×{factor:.2f}" for factor in ticks])
-    axes[0].set_ylabel("Factor on the ergodic motion")
+    ticks = np.r_[1 / factors, 1, factors]
+    ax.set_yticks(np.log(ticks), [f"×{factor:.2f}" for factor in ticks])
+    ax.set(xlim=(-0.9, len(x) - 0.1), ylim=(low - 0.06, high + 0.06), xlabel="Period (s)")
+    ax.set(title=f"{study.return_periods[period]:,} years", ylabel="Factor on the ergodic motion")
+
+
+def _changes(study: Study, site: int) -> Html:
+    count = len(study.return_periods)
+    figure, axes = panels(count, min(count, 3), 2.9)
+    for period, ax in enumerate(axes):
+        plot_changes(ax, study, site, period)
     legend_below(figure, axes[0])
     return shown(
         figure,

@@ -1,4 +1,4 @@
-"""These files were written by the first release. A failure here is a broken promise to users."""
+"""These files were written by releases. A failure here is a broken promise to users."""
 
 import io
 import json
@@ -10,17 +10,28 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from oq_nonergodic import load
 from oq_nonergodic.report.rasters import with_coarse_maps
+from oq_nonergodic.store.container import FORMAT_VERSION
 from oq_nonergodic.store.model_file import to_bytes
 from tests.store import frozen
 
-FOLDER = Path(__file__).parent / "format_1"
-ANSWERS = json.loads((FOLDER / "answers.json").read_text())
-OPTION_ANSWERS = json.loads((FOLDER / "option_answers.json").read_text())
+FOLDER = Path(__file__).parent
+
+
+def stored(name):
+    return {
+        f"{path.parent.name}/{file}": answers
+        for path in sorted(FOLDER.glob(f"format_*/{name}"))
+        for file, answers in json.loads(path.read_text()).items()
+    }
+
+
+ANSWERS, OPTION_ANSWERS = stored("answers.json"), stored("option_answers.json")
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
 
 
-def test_there_is_a_file_of_each_kind():
-    kinds = {load(FOLDER / name).kind for name in ANSWERS}
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_there_is_a_file_of_each_kind(version):
+    kinds = {load(FOLDER / name).kind for name in ANSWERS if f"format_{version}/" in name}
     assert kinds == {"gp", "mixed", "msgwr", "site_terms", "correlation"}
 
 
@@ -32,7 +43,7 @@ def test_it_gives_the_answers_that_it_gave(name):
         assert_allclose(found[part], expected, atol=1e-5, err_msg=part)
 
 
-@pytest.mark.parametrize("name", ["gp.hdf5", "gp_backbone.hdf5", "mixed.hdf5", "msgwr.hdf5"])
+@pytest.mark.parametrize("name", OPTION_ANSWERS)
 def test_its_draws_and_predictions_without_the_site_term_are_those_that_it_gave(name):
     found = frozen.option_answers(load(FOLDER / name))
     assert found.keys() == OPTION_ANSWERS[name].keys()
