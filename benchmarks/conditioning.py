@@ -7,7 +7,6 @@ that fold. `python -m benchmarks.conditioning FOLDER` keeps the GP fits in FOLDE
 import sys
 import tempfile
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,7 @@ from oq_nonergodic.engine.gsims.backbone import EngineBackbone
 from oq_nonergodic.models.correlation.published import published
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.simulation.coregional import CoregionalFields
+from oq_nonergodic.simulation.epistemic import EpistemicPart
 from oq_nonergodic.simulation.scenario import Branch, Moments, Recordings, Scenario
 
 LEAST_RECORDS = 25
@@ -43,36 +43,35 @@ def fold_scores(records, fold, path, ita18):
     model = api.load(path)
     if np.isin(test["event_id"], model.dataset.events.id).any():
         raise SystemExit(f"{path} has seen the events that it is scored on: delete it.")
-    fitted = fit_model_correlations(model, training)["total"]
+    total, aleatory = fit_model_correlations(model, training).values()
     ids, counts = np.unique(test["event_id"], return_counts=True)
     for event in (test.take(test["event_id"] == name) for name in ids[counts >= LEAST_RECORDS]):
         ergodic, gp = ita18.evaluate(Scenarios.of(event), ["PGA"]), model.predict(event)
-        moments = gp.ln_median, gp.total_tau, gp.total_phi
+        part = EpistemicPart.of_prediction(model, Scenarios.of(event), gp, True)
+        moments = gp.ln_median, gp.total_tau, gp.total_phi, [part]
         scores = {
             PEER: left_out(event, ergodic, published("LothBaker2013")),
             "ITA18, SgobbaItaly": left_out(event, ergodic, published("SgobbaItaly")),
             "GP, LothBaker2013": left_out(event, moments, published("LothBaker2013")),
-            "GP, Coregional": left_out(event, moments, fitted),
-            "  the same, with no local station term": left_out(
-                event, moments, replace(fitted, station_sd=None)
-            ),
+            "GP, Coregional": left_out(event, moments, aleatory),
+            "  the same, with residual = total": left_out(event, moments, total),
         }
         is_new = ~np.isin(event["station_id"], training["station_id"])
-        yield scores, is_new, area_means(event, model, gp, fitted)
+        yield scores, is_new, area_means(event, model, gp, aleatory)
 
 
 def area_means(event, model, predicted, correlation):
     """For each side of a square: its stations' mean misses, in units of their predicted spread.
 
-    The event term is in both, as it is in a job's fields.
+    The event term and the epistemic part are in both, as they are in fields.
     """
     km = model.projection.to_km(event["station_lon"], event["station_lat"])
     miss = np.log(event.motions["PGA"]) - predicted.ln_median[0]
     gaps = np.linalg.norm(km[:, None] - km, axis=-1)
     within = 1 - correlation.semivariance("PGA", gaps.ravel()).reshape(gaps.shape)
     np.fill_diagonal(within, 1.0)
-    tau, phi = predicted.total_tau[0], predicted.total_phi[0]
-    covariance, found = np.outer(tau, tau) + np.outer(phi, phi) * within, {}
+    tau, phi, found = predicted.tau[0], predicted.phi[0], {}
+    covariance = np.outer(tau, tau) + np.outer(phi, phi) * within + model.covariance(event, "PGA")
     for side in SIDES_KM:
         square = np.unique(np.floor(km / side), axis=0, return_inverse=True)[1].ravel()
         members = [square == k for k in np.flatnonzero(np.bincount(square) > 1)]
