@@ -116,6 +116,11 @@ def main(names):
                 )
                 continue
             except Exception as error:
+                if isinstance(error, KeyError) and str(error).startswith("'get_"):
+                    refused["The engine itself has no such distance for a point source"].append(
+                        name
+                    )
+                    continue
                 differences, spec = repr(error), None
             same = spec and (differences < SAME_LN).all()
             counts["the same" if same else "DIFFERENT"] += 1

@@ -32,11 +32,12 @@ STUDY = ("oq_nonergodic", "study", "job.ini", "--model", OURS, "-o", "study")
 def copied(scratch, name, gsim, sites=None):
     """`sites` is their number, on a grid over the job's own."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
-    shutil.copytree(DATA.parent / "cases/speed" / name, folder, dirs_exist_ok=True)
+    for path in (DATA.parent / "cases/speed" / name).iterdir():
+        shutil.copyfile(path, folder / path.name)
     for path in [*folder.glob("*.ini"), *folder.glob("tree.xml")]:
         text = path.read_text().replace(PEER, gsim)
         for outside in re.findall(r"\.\./\.\./\.\./data/(\S+)", text):
-            shutil.copy(DATA / outside, folder)
+            shutil.copyfile(DATA / outside, folder / Path(outside).name)
         path.write_text(re.sub(r"\.\./\S+/", "", text))
     if sites:
         [path] = folder.glob("*sites.csv")

@@ -8,6 +8,7 @@ some minutes; with `--work`, it is kept there for the next run.
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -133,7 +134,8 @@ def scaling(work: Path) -> None:
 
 def qgis(work: Path) -> None:
     with _application(work) as application:
-        application.open_model(locate(ITALY))
+        (work / "ground-motion models").mkdir(exist_ok=True)
+        application.open_model(shutil.copy(locate(ITALY), work / "ground-motion models"))
         application.click(*AQUILA)
         _screenshot(application, "qgis", (6.5, 36.5, 18.7, 47.2))
         application.click(*AQUILA, tool="paths")
@@ -159,10 +161,10 @@ def _screenshot(application: Qgis, name: str, box: tuple[float, ...]) -> None:
 
 
 def _national_study(work: Path) -> Path:
-    if not (work / "italy" / "study.json").exists():
-        folder = job_shapes.copied(work, "national", job_shapes.PEER)
-        ne.study(folder / "job.ini", ITALY, work / "italy")
-    return work / "italy"
+    output = work / "national hazard studies" / "Italy"
+    if not (output / "study.json").exists():
+        ne.study(job_shapes.copied(work, "national", job_shapes.PEER) / "job.ini", ITALY, output)
+    return output
 
 
 def _page(path: Path, name: str, height: int) -> None:
@@ -179,9 +181,9 @@ def _save(figure: Figure, name: str) -> None:
 
 def _shrink(name: str) -> None:
     with Image.open(IMAGES / f"{name}.png") as image:
-        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
-            image.filename, optimize=True
-        )
+        image.convert("RGB").quantize(
+            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        ).save(image.filename, optimize=True)
 
 
 PICTURES: dict[str, Callable[[Path], None]] = {

@@ -27,8 +27,8 @@ _REFUSED = {
     "amplification": "remove it, since the model's site terms would count twice",
     "delta_rates": "remove it",
 }
-# More sites share each draw's cost, and fewer take less memory.
-_MOST_SITES_PER_TASK = 150
+# More sites share the cost of each source and each draw, and fewer take less memory.
+_MOST_SITES_PER_TASK = 400
 _LEAST_SITES_PER_TASK = 8
 
 

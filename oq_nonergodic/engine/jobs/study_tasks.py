@@ -18,7 +18,7 @@ from oq_nonergodic.hazard.sites import LumpedSite, Lumping, SiteHazard, site_haz
 from oq_nonergodic.models.ranges import notice_again
 
 # Past this, a task hands its sites on in two halves.
-MOST_BYTES = 1_000_000_000
+MOST_BYTES = 2_000_000_000
 _ROWS_AT_ONCE = 200_000
 
 

@@ -18,7 +18,7 @@ _CASES = {
     "event-and-station": "new earthquakes at unseen stations",
     "magnitude": "M {cut:g} and up, from smaller ones",
 }
-_PEERS = {"suite": "published suite", "stationary": "ergodic fit"}
+_PEERS = {"stationary": "ergodic fit", "suite": "published suite"}
 
 
 def overview(subject: Subject) -> Iterator[Html]:
@@ -83,6 +83,8 @@ def _errors(validation: dict[str, Any], imt: str) -> Iterator[tuple[str, str]]:
     for label in [label for label in _CASES if label in validation] or list(validation)[:1]:
         if row := validation[label]["imts"].get(imt):
             case = _CASES.get(label, "held out by {label}").format(label=label, **validation[label])
-            peer = "suite" if row.get("suite") else "stationary"
-            beside = f"{_PEERS[peer]}: {row[peer]['rmse_ln']:.2f}"
+            peers = (
+                f"{name} {row[key]['rmse_ln']:.2f}" for key, name in _PEERS.items() if row.get(key)
+            )
+            beside = ", ".join(peers)
             yield f"{row['rmse_ln']:.2f}", f"RMSE of ln {imt}, {case} ({beside})"

@@ -21,7 +21,7 @@ QUANTITIES = {
     "band": ("84th over 16th percentile", "BuPu"),
 }
 _CELLS_ACROSS = 400
-_FACTORS = np.array([1, 1.1, 1.25, 1.5, 2, 3, 5, 10])
+_FACTORS = np.array([1, 1.1, 1.25, 1.5, 2, 2.5, 3, 5, 10])
 
 
 class SiteMaps:
@@ -80,16 +80,21 @@ class SiteMaps:
             scale = {"vmin": 0, "vmax": high}
         else:
             high = max(high, 1 / low, 1.25)
-            scale = {"norm": LogNorm(1 / high if quantity == "ratio" else 1, high)}
+            scale = {
+                "norm": LogNorm(1 / high if quantity == "ratio" else min(low, high / 1.25), high)
+            }
         image = ax.imshow(
             self._image(values), ramp, extent=self.grid.extent_km, interpolation="nearest", **scale
         )
-        extend = "both" if quantity == "ratio" else "max"
+        extend = "max" if quantity == "mean" else "both"
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.1, 0.04, 0.8)), extend=extend)
         if quantity != "mean":
             factors = _FACTORS[(_FACTORS == 1) | ((high >= _FACTORS) & (high < _FACTORS**6))]
-            bar.set_ticks([*factors, *(1 / factors[1:] if quantity == "ratio" else ())])
-            bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"×{value:.3g}"))
+            ticks, (least, most) = np.r_[factors, 1 / factors[1:]], image.get_clim()
+            bar.set_ticks(ticks[(ticks >= least) & (ticks <= most)].tolist())
+            bar.ax.yaxis.set_major_formatter(
+                FuncFormatter(lambda value, _: f"×{round(value, 2):g}")
+            )
             bar.ax.yaxis.set_minor_locator(NullLocator())
         bar.ax.tick_params(labelsize=7, length=2)
         bar.ax.grid(False)
