@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.job_shapes import running
 from benchmarks.measure import DATA, measure, show
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.common.resources import shipped_folder
@@ -64,7 +65,7 @@ def engine_fields(name, sites):
 
 
 def simulation(job):
-    """The whole command, from reading the job to writing the fields."""
+    """From reading the job to writing the fields."""
     from oq_nonergodic.cli.main import main
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -192,11 +193,16 @@ def with_more_sites(folder):
     show("simulate: 100,000 sites, 60 stations", many, few)
 
 
+def whole_command(job):
+    """In a process of its own, as `job_shapes` measures the engine."""
+    return running(job.parent, ("oq_nonergodic", "simulate", job.name, "-o", "fields"), {})
+
+
 def laquila(folder):
     job, damage_job = laquila_jobs(folder)
-    peer = measure(simulation, laquila_jobs(folder / "ergodic", ITA18)[0])
+    peer = measure(whole_command, laquila_jobs(folder / "ergodic", ITA18)[0], repeats=2)
     show("simulate: L'Aquila x 4 IMTs x 100 fields, ITA18", peer)
-    show("simulate: the same, NonErgodicItaly", measure(simulation, job), peer)
+    show("simulate: the same, NonErgodicItaly", measure(whole_command, job, repeats=2), peer)
     if "--damage" not in sys.argv:
         return
     cost = measure(stock_damage, damage_job)

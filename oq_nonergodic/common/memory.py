@@ -55,6 +55,9 @@ class Memory:
     def nbytes(self) -> int:
         return sum(shelf.nbytes for shelf in self._shelves.values())
 
+    def count(self, name: Hashable) -> int:
+        return self._shelves[name].count if name in self._shelves else 0
+
     def recall(self, name: Hashable, keys: Array, compute: Callable[[Array], Array]) -> Recalled:
         """For distinct rows of `keys`. `compute` gets the positions of those that are unknown."""
         words = np.ascontiguousarray(keys, float).view(np.uint64)

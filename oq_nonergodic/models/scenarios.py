@@ -63,7 +63,7 @@ class Scenarios:
 
     def take(self, rows: Array | slice) -> "Scenarios":
         own = {f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "other"}
-        return Scenarios(**own, other={name: v[rows] for name, v in self.other.items()})
+        return type(self)(**own, other={name: v[rows] for name, v in self.other.items()})
 
     def numbers(self, name: str) -> Array:
         """One of the `other` columns as numbers, with NaN where it is empty or absent."""
@@ -104,7 +104,7 @@ ScenariosLike = Scenarios | HasColumns | Mapping[str, object]
 
 
 class RepeatedScenarios(Scenarios):
-    """Rows that every branch of a tree asks about. What no draw changes is worked out once."""
+    """Rows that are asked about at several IMTs or branches, which share what work they can."""
 
     @cached_property
     def _known(self) -> dict[Hashable, Any]:

@@ -129,7 +129,7 @@ class FittedGSIM(OurGSIM):
         self, ctx: np.recarray, imts: Sequence[Any], mean: Array, sig: Array, tau: Array, phi: Array
     ) -> None:
         repeated_rows, scenarios = _repeated.get()
-        rows = scenarios if ctx is repeated_rows else scenarios_of(ctx, [self])
+        rows = scenarios if ctx is repeated_rows else scenarios_of(ctx, [self], RepeatedScenarios)
         prediction = self.model.predict(
             rows,
             [imt.string for imt in imts],

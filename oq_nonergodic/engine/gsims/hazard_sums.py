@@ -22,6 +22,7 @@ from oq_nonergodic.engine.gsims.fitted import FittedGSIM, asking_each
 SWITCH = "OQ_NONERGODIC_ENGINE_SUMS"
 _LEAST_ROWS = 2000
 _ROWS_AT_ONCE = 32_768
+_SITES_TOGETHER = 1024
 _ROWS_CHECKED = 64
 
 
@@ -83,12 +84,13 @@ def _add_rates(maker: Any, pmap: Any, ctx: Any) -> None:
     mags, places = Distinct.of(ctx.mag), Distinct.of(ctx.sids)
     maker.cfactor += [len(ctx), len(mags.keys)]
     sites, site = pmap.sidx[ctx.sids[places.first]], places.slot
-    # Each site's rows by magnitude, as the engine adds them, and together, as models read best.
+    gsims, table = list(maker.gsims), survival_table(float(maker.truncation_level))
+    # Each site's rows by magnitude, as the engine adds them. Neighbours share the work on a
+    # variance, whereas many branches' tables stay in the processor's cache for few sites only.
     by_magnitude = grouped(np.arange(len(ctx)), np.argsort(np.argsort(mags.keys[:, 0]))[mags.slot])
-    order = grouped(by_magnitude, site)
+    order = grouped(by_magnitude, site // _SITES_TOGETHER if len(gsims) == 1 else site)
     weight = ctx.occurrence_rate * maker.tom.time_span
     ln_levels = np.ascontiguousarray(maker.loglevels.array)
-    gsims, table = list(maker.gsims), survival_table(float(maker.truncation_level))
     # Branches × IMTs × sites × levels, so that one pass touches little memory.
     rates = pmap.array[sites].reshape(len(sites), *ln_levels.shape, -1).transpose(3, 1, 0, 2).copy()
     for rows in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):

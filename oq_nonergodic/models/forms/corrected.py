@@ -14,7 +14,12 @@ import numpy as np
 from oq_nonergodic.common import tectonics
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.forms import grid
-from oq_nonergodic.models.forms.protocol import LARGEST_MAGNITUDE, PSEUDO_DEPTH_KM, Form
+from oq_nonergodic.models.forms.protocol import (
+    LARGEST_MAGNITUDE,
+    PSEUDO_DEPTH_KM,
+    Form,
+    SparseDesign,
+)
 from oq_nonergodic.models.scenarios import Scenarios
 
 _MAGNITUDE_KNOTS = np.arange(3.0, 8.5, 0.75)
@@ -92,6 +97,20 @@ class Corrected(Form):
 
         return scenarios.once((self, "design", imt), columns)
 
+    def sparse_design(self, scenarios: Scenarios, imt: str) -> SparseDesign:
+        from oq_nonergodic.models.forms.grid_loops import corner_weights
+
+        cells, rest = grid.cells(scenarios, self.tectonic), self._ungridded(scenarios)
+        stack = self._gridded(imt)
+        if imt not in self._bases:
+            from scipy.linalg import block_diag
+
+            self._bases[imt] = block_diag(stack.reshape(len(stack), -1).T, np.eye(len(rest)))
+        shared = scenarios.once(
+            (self, "sparse"), lambda: corner_weights(*cells, stack.shape[1:], rest)
+        )
+        return SparseDesign(self._bases[imt], *shared)
+
     def fitted(self, scenarios: Scenarios, imt: str, coefficients: Array) -> Array:
         table = self._correction(imt, coefficients.tobytes())
         values = grid.cells(scenarios, self.tectonic).read(table)
@@ -132,6 +151,10 @@ class Corrected(Form):
 
     @cached_property
     def _stacks(self) -> dict[str, Array]:
+        return {}
+
+    @cached_property
+    def _bases(self) -> dict[str, Array]:
         return {}
 
     def _gridded(self, imt: str) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,6 +52,14 @@ class Roles:
     dispensable: tuple[str, ...] = ()
     of_the_site: tuple[str, ...] = ()
     never_positive: tuple[str, ...] = ()
+
+
+class SparseDesign(NamedTuple):
+    """Row i of the design is Σ_k weight[i, k] × basis[index[i, k]], with one basis for each IMT."""
+
+    basis: Array
+    index: Array
+    weight: Array
 
 
 class Form(Protocol):
@@ -142,6 +150,12 @@ class Form(Protocol):
 
         columns = np.ascontiguousarray(self.design(scenarios, imt).T)
         return linear(columns, self.to_ln * coefficients, self.offset(imt))
+
+    def sparse_design(self, scenarios: Scenarios, imt: str) -> SparseDesign:
+        """A form with many covariates, read from tables, can spare `predict` writing them out."""
+        weight = np.ascontiguousarray(self.design(scenarios, imt), float)
+        index = np.tile(np.arange(len(self.names), dtype=np.uint32), (len(weight), 1))
+        return SparseDesign(np.eye(len(self.names)), index, weight)
 
     def distance(self, scenarios: Scenarios, imt: str) -> Array:
         """R in km, on which the varying terms and σ depend."""

@@ -31,17 +31,24 @@ class Batch:
     def __init__(
         self, scenarios: Scenarios, locate: Callable[[Array, Array], Sites], memory: Memory
     ) -> None:
-        def located(places: Distinct) -> Sites:
+        unknown: dict[str, int] = {}
+
+        def located(name: str, places: Distinct) -> Sites:
             def compute(new: Array) -> Array:
+                unknown[name] = len(new)
                 found = locate(*places.keys[new].T)
                 return np.column_stack([found.km, found.station])
 
-            table = memory.recall(Batch, places.keys, compute).values
+            table = memory.recall(name, places.keys, compute).values
             return Sites(table[:, :2], table[:, 2].astype(int))
 
         self.events = Distinct.of(scenarios.event_lon, scenarios.event_lat)
         self.sites = Distinct.of(scenarios.station_lon, scenarios.station_lat)
-        self.events_km, self.places = located(self.events).km, located(self.sites)
+        self.events_km = located("sources", self.events).km
+        self.places = located("sites", self.sites)
+        self.mostly_new_sources = 2 * unknown.get("sources", 0) > len(self.events_km)
+        new_sites = 2 * unknown.get("sites", 0) > len(self.sites.keys)
+        self.is_a_scenario = new_sites and memory.count("sources") == 1
         if len(self.events_km) == 1:
             first, self.pair = self.sites.first, self.sites.slot
         else:

@@ -66,3 +66,13 @@ def product_sums(
                 traces[position] += scale[i] * t
                 vectors[position, i] = scale[i] * v
     return traces, vectors
+
+
+@njit(cache=True)
+def mirror(matrix: Array) -> None:
+    """Copies the upper triangle to the lower one, in blocks that fit the processor's cache."""
+    for top in range(0, len(matrix), 32):
+        for left in range(0, top + 1, 32):
+            for i in range(top, min(top + 32, len(matrix))):
+                for j in range(left, min(left + 32, i)):
+                    matrix[i, j] = matrix[j, i]

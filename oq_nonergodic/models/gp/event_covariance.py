@@ -26,11 +26,12 @@ from oq_nonergodic.spatial.places import distances
 from oq_nonergodic.spatial.rays import ray_shares
 
 # Leaving records out can only raise a variance, and those that go are screened by the rest.
-MOST_RECORDS = 5000
+# With the fewest, deviations are within 3% of the exact ones, and nine in ten within 0.3%.
+RECORDS, _RECORDS_PER_ANCHOR = (2000, 5000), 12
 # Of more sites than this, close neighbours share their kernel rows.
 EXACT_SITES = 4000
 _CELL_PER_GAP, _CELL_KM = 1 / 16, (0.125, 2.0)
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE = 512
 _NEAR_KM, _REPEATS = 10.0, 2.0
 
 
@@ -88,19 +89,30 @@ class EventCovariance:
         after = factor((among + among.T) / 2)
         weights = np.vstack([-(solved + solved_design @ through) @ after, after])
         found = (design @ (through @ after)).astype(np.float32)
+        by_covariate: dict[str, Array] = {}
         for term in terms:
-            term.add_to(found, points, weights, self._cells_km, self._cell)
+            if term.kind.stations in (RAY, IDENTITY):
+                term.add_to(found, points, weights)
+            else:
+                name, by_cell = term.kind.covariate, term.at(self._cells_km, weights)
+                by_covariate[name] = by_covariate.get(name, 0) + by_cell
+        for name, by_cell in by_covariate.items():
+            factor_of_row = getattr(points.rows, name).astype(np.float32)[:, None]
+            for rows in _slices(len(found)):
+                at_rows = by_cell[self._cell[rows]] if len(by_cell) > 1 else by_cell
+                found[rows] += factor_of_row[rows] * at_rows
         return found
 
     def _telling_records(self, layout: RecordLayout) -> Array:
         """Those from stations near the anchors, and of each station those of the nearest events."""
-        if len(layout) <= MOST_RECORDS:
+        most = int(np.clip(_RECORDS_PER_ANCHOR * len(self._anchors), *RECORDS))
+        if len(layout) <= most:
             return np.arange(len(layout))
         gap = KDTree(self._km[self._anchors]).query(layout.stations.km)[0][layout.station]
         event_gap = distances(self._event_km, layout.events_km)[0, layout.event]
         repetition = 1 + rank_within(layout.station, event_gap) / _REPEATS
         remoteness = (1 + gap / _NEAR_KM) * repetition * np.sqrt(1 + event_gap / _NEAR_KM)
-        return np.sort(np.argsort(remoteness, kind="stable")[:MOST_RECORDS])
+        return np.sort(np.argsort(remoteness, kind="stable")[:most])
 
 
 class _Term:
@@ -114,7 +126,7 @@ class _Term:
         anchors: _Points,
         event_km: Array,
     ) -> None:
-        self._term, self._prior, self._anchors, self._event_km = term, prior, anchors, event_km
+        self.kind, self._prior, self._anchors, self._event_km = term, prior, anchors, event_km
         if term.stations == RAY:
             self._places_km, self._on_places = self._crossed(layout)
             return
@@ -137,41 +149,46 @@ class _Term:
     def with_anchors(self) -> Array:
         """Sources × anchors."""
         anchors = self._anchors
-        if self._term.stations == RAY:
+        if self.kind.stations == RAY:
             return np.asarray(self._on_places.T @ self._along_rays(anchors).T)
-        if self._term.stations == IDENTITY:
+        if self.kind.stations == IDENTITY:
             kernel = (anchors.identity[:, None] == self._identities).astype(float)
         else:
             kernel = self._kernel(anchors.km)
-        return np.asarray(
-            self._on_places.T @ kernel.T * self._prior.scale(self._term, anchors.rows)
-        )
+        return np.asarray(self._on_places.T @ kernel.T * self._prior.scale(self.kind, anchors.rows))
 
-    def add_to(
-        self, total: Array, points: _Points, weights: Array, cells_km: Array, cell: Array
-    ) -> None:
-        """Adds the points' covariance with the sources, times the sources' `weights`."""
+    def at(self, cells_km: Array, weights: Array) -> Array:
+        """For a covariate of one: the cells' covariance with the sources, times their `weights`.
+
+        A term that is the same at all sites gives one row.
+        """
+        sums = (self._prior.values[self.kind.name] * self._on_places @ weights).astype(np.float32)
+        if self.kind.stations == CONSTANT:
+            return np.asarray(sums)
+        kernels = (
+            self._prior.exponential(
+                self.kind.stations, distances(cells_km[cells], self._places_km).astype(np.float32)
+            )
+            for cells in _slices(len(cells_km))
+        )
+        return np.vstack([kernel @ sums for kernel in kernels])
+
+    def add_to(self, total: Array, points: _Points, weights: Array) -> None:
+        """Adds the same at the points themselves, for a term of rays or of single stations."""
         sums = self._on_places @ weights
-        if self._term.stations == RAY:
+        if self.kind.stations == RAY:
             for rows in _slices(len(total)):
                 total[rows] += self._along_rays(points.take(rows)) @ sums
             return
-        scale = self._prior.scale(self._term, points.rows).astype(np.float32)[:, None]
-        if self._term.stations == IDENTITY:
-            known = np.flatnonzero(np.isin(points.identity, self._identities))
-            position = np.searchsorted(self._identities, points.identity[known])
-            total[known] += scale[known] * sums[position]
-            return
-        by_cell = np.empty((len(cells_km), sums.shape[1]), np.float32)
-        for cells in _slices(len(cells_km)):
-            by_cell[cells] = self._kernel(cells_km[cells]) @ sums
-        for rows in _slices(len(total)):
-            total[rows] += scale[rows] * by_cell[cell[rows]]
+        known = np.flatnonzero(np.isin(points.identity, self._identities))
+        position = np.searchsorted(self._identities, points.identity[known])
+        scale = self._prior.scale(self.kind, points.rows.take(known))
+        total[known] += scale[:, None] * sums[position]
 
     def _kernel(self, km: Array) -> Array:
-        if self._term.stations == CONSTANT:
+        if self.kind.stations == CONSTANT:
             return np.ones((len(km), 1))
-        return self._prior.exponential(self._term.stations, distances(km, self._places_km))
+        return self._prior.exponential(self.kind.stations, distances(km, self._places_km))
 
     def _rays(self, points: _Points) -> tuple[Array, csr_matrix]:
         """The centres of the cells crossed, and points × cells: the km of R in each."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.forms.protocol import Form
+from oq_nonergodic.models.forms.protocol import Form, SparseDesign
 from oq_nonergodic.models.gp.terms import Predictors
 from oq_nonergodic.models.scenarios import Scenarios
 
@@ -31,11 +31,18 @@ class FormAtImt:
     def design(self, scenarios: Scenarios) -> Array:
         return self.whole.design(scenarios, self.imt)
 
+    def sparse_design(self, scenarios: Scenarios) -> SparseDesign:
+        return self.whole.sparse_design(scenarios, self.imt)
+
     def fitted(self, scenarios: Scenarios, coefficients: Array) -> Array:
         return self.whole.fitted(scenarios, self.imt, coefficients)
 
     def predictors(self, scenarios: Scenarios) -> Predictors:
-        return Predictors(scenarios.mag, self.whole.distance(scenarios, self.imt), scenarios.vs30)
+        distance = self.whole.distance(scenarios, self.imt)
+        # IMTs with the very same distances share all that is derived from them.
+        return scenarios.once(
+            (Predictors, id(distance)), lambda: Predictors(scenarios.mag, distance, scenarios.vs30)
+        )
 
     def attenuation(self, coefficients: Array) -> float:
         own = self.whole.attenuation(self.imt, coefficients)

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.gp import solvers
+from oq_nonergodic.models.gp.covariance_loops import mirror
 from oq_nonergodic.models.gp.layout import RecordLayout, rank_within, scattered
 from oq_nonergodic.models.gp.system import System
 from oq_nonergodic.spatial.partition import partition
@@ -123,7 +125,8 @@ class Neighbourhoods:
             last = np.searchsorted(records, last)
             root = np.linalg.cholesky(inverse[np.ix_(last, last)])
             added = np.sqrt(gain)[:, None] * np.linalg.inv(root) @ inverse[last]
-            inverse += added.T @ added
+            blas.dsyrk(1.0, added.T, 1.0, inverse.T, lower=1, overwrite_c=1)
+            mirror(inverse)
         return NeighbourhoodSolution(records, layout, self.system.design[records], inverse)
 
     def _last(self, number: int, ranked: Array) -> tuple[Array, Array]:

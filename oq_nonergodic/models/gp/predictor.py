@@ -6,6 +6,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.memory import Distinct, Memory, Recalled
+from oq_nonergodic.models.forms.protocol import SparseDesign
 from oq_nonergodic.models.gp import rows as compiled
 from oq_nonergodic.models.gp.batch import Batch
 from oq_nonergodic.models.gp.layout import Sites
@@ -83,7 +84,8 @@ class Predictor:
         found = [median, *part.once(posterior, lambda: posterior.prior.aleatory(rows))]
         if sample is not None:
             return found
-        epistemic = self._epistemic(posterior.variance(site_term), batch, rows, form.design(part))
+        design = form.sparse_design(part)
+        epistemic = self._epistemic(posterior.variance(site_term), batch, rows, design)
         shared = self._memory["places"].recall(
             posterior, batch.events.keys, lambda new: posterior.shared_sd(batch.events_km[new])
         )
@@ -96,6 +98,8 @@ class Predictor:
             batch.events.keys,
             lambda new: surface.event_vectors(batch.events_km[new]),
         )
+        if batch.is_a_scenario:  # whose many sites would fill the memory for nothing
+            return _of_one_source(by_event.values, surface, batch.places, site_term)
         by_site = recall(
             (surface, "sites"), batch.sites.keys, _in_pieces(surface.site_vectors, batch.places)
         )
@@ -111,10 +115,11 @@ class Predictor:
         return self._memory["pairs"].recall(surface, batch.pairs_km, compute).values
 
     def _epistemic(
-        self, variance: Variance, batch: Batch, rows: Predictors, design: Array
+        self, variance: Variance, batch: Batch, rows: Predictors, design: SparseDesign
     ) -> Array:
         stencil = batch.stencil(variance.spacing_km)
-        if len(batch.events_km) == 1:  # a rupture of an event set, whose place seldom comes again
+        # A point source comes back at each magnitude. A fault's ruptures seldom do.
+        if batch.mostly_new_sources or len(batch.events_km) == 1:
             every = np.arange(len(stencil.keys), dtype=np.int32)
             tables = Recalled(self._pair_tables(variance, stencil.keys), every)
         else:
@@ -128,8 +133,8 @@ class Predictor:
             (batch.pair, batch.pair_site, stencil.corner, tables.row, detail.row),
             (tables.table, stencil.weights, detail.table, variance.priors),
             variance.covariates(rows),
-            np.ascontiguousarray(design.T),
-            variance.whitener,
+            variance.whitened(design),
+            variance.fixed,
         )
 
     def _pair_tables(self, variance: Variance, keys: Array) -> Array:
@@ -167,6 +172,15 @@ def _in_pieces(compute: Callable[[Sites], Array], sites: Sites) -> Callable[[Arr
         return np.concatenate([compute(sites.take(piece)) for piece in pieces])
 
     return for_some
+
+
+def _of_one_source(source: Array, surface: Surface, sites: Sites, site_term: bool) -> Array:
+    terms = np.empty((len(sites.km), 3))
+    for start in range(0, len(terms), PLACES_AT_ONCE):
+        piece = np.arange(start, min(start + PLACES_AT_ONCE, len(terms)))
+        vectors, row = surface.site_vectors(sites.take(piece)), (piece - start).astype(np.int32)
+        terms[piece] = compiled.pair_terms(0 * row, row, source, vectors, site_term)
+    return terms
 
 
 def _has_one_source(scenarios: Scenarios) -> bool:

@@ -6,8 +6,6 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.compiled import njit
 from oq_nonergodic.models.gp.variance_loops import CELLS, SITE, SOURCE, SPREADING, VS30
 
-_BLOCK = 256
-
 
 @njit(cache=True, fastmath=True)
 def pair_terms(
@@ -37,54 +35,62 @@ def add_terms(median: Array, pair: Array, terms: Array, ln_distance: Array, ln_v
 @njit(cache=True, fastmath=True, error_model="numpy")
 def epistemic(
     slots: tuple[Array, ...], tabled: tuple[Array, ...], covariates: tuple[Array, ...],
-    columns: Array, whitener: Array,
+    design: tuple[Array, ...], fixed: int,
 ) -> Array:  # fmt: skip
-    """The deviation from the tables of `Variance`. `columns` is the design, transposed."""
+    """The deviation from the tables of `Variance`, and its `whitened` design."""
     pair, pair_site, corner, table_row, detail_row = slots
     tables, weights, detail, priors = tabled
     factor, ln_distance, ln_vs30, distance = covariates
-    fixed, (parts, width) = len(columns), tables.shape[1:]
-    flat, mixed = tables.reshape(len(tables), -1), np.empty(parts * width, np.float32)
-    table = mixed.reshape(parts, width)
-    deviation, whitened = np.empty(len(pair)), np.empty((fixed, _BLOCK + 8))
-    for start in range(0, len(pair), _BLOCK):
-        size = min(_BLOCK, len(pair) - start)
-        for c in range(fixed):
-            own = whitened[c]
-            own.fill(0.0)
-            for e in range(c, fixed):
-                entry, column = whitener[c, e], columns[e, start : start + size]
-                for i in range(size):
-                    own[i] += entry * column[i]
-        for i in range(size):
-            row = np.uint32(start + i)
-            ends = np.uint32(pair[row])
-            site = np.uint32(pair_site[ends])
-            n0 = np.uint32(table_row[np.uint32(corner[ends, 0])])
-            n1 = np.uint32(table_row[np.uint32(corner[ends, 1])])
-            n2 = np.uint32(table_row[np.uint32(corner[ends, 2])])
-            w0, w1 = np.float32(weights[site, 0]), np.float32(weights[site, 1])
-            w2 = np.float32(weights[site, 2])
-            for j in range(len(mixed)):
-                mixed[j] = w0 * flat[n0, j] + w1 * flat[n1, j] + w2 * flat[n2, j]
-            s, r, v = factor[row], factor[row] * ln_distance[row], ln_vs30[row]
-            d, last = (distance[row], CELLS) if parts > CELLS else (0.0, VS30)
-            total = 0.0
-            for c in range(fixed):
-                rest = whitened[c, i] - (
-                    s * table[SOURCE, c] + r * table[SPREADING, c] + table[SITE, c]
-                    + v * table[VS30, c] + d * table[last, c]
-                )  # fmt: skip
-                total += rest * rest
-            for part, z in ((SOURCE, s), (SPREADING, r), (SITE, 1.0), (VS30, v), (last, d)):
-                at = np.uint32(fixed)
-                total -= z * (
-                    s * table[part, at] + r * table[part, at + 1] + table[part, at + 2]
-                    + v * table[part, at + 3] + d * table[part, at + last]
-                )  # fmt: skip
-            total += s * s * priors[SOURCE] + r * r * priors[SPREADING]
-            total += priors[SITE] + v * v * priors[VS30]
-            missed, depth = np.uint32(detail_row[site]), s * s * max(table[SOURCE, fixed], 0.0)
-            total -= depth * detail[missed, 0] + 2 * np.sqrt(depth) * detail[missed, 1]
-            deviation[row] = np.sqrt(max(total - detail[missed, 2], 0.0))
+    basis, index, weight = design
+    parts, width = tables.shape[1:]
+    deviation, rest, mixed = np.empty(len(pair)), np.empty(width), np.empty(width, np.float32)
+    for row in range(len(pair)):
+        ends = np.uint32(pair[row])
+        site = np.uint32(pair_site[ends])
+        a = tables[np.uint32(table_row[np.uint32(corner[ends, 0])])]
+        b = tables[np.uint32(table_row[np.uint32(corner[ends, 1])])]
+        c = tables[np.uint32(table_row[np.uint32(corner[ends, 2])])]
+        wa, wb, wc = (
+            np.float32(weights[site, 0]),
+            np.float32(weights[site, 1]),
+            np.float32(weights[site, 2]),
+        )
+        s, r = np.float32(factor[row]), np.float32(factor[row] * ln_distance[row])
+        v, d = np.float32(ln_vs30[row]), np.float32(distance[row])
+        for j in range(width):
+            mixed[j] = (
+                wa * (s * a[SOURCE, j] + r * a[SPREADING, j] + a[SITE, j] + v * a[VS30, j])
+                + wb * (s * b[SOURCE, j] + r * b[SPREADING, j] + b[SITE, j] + v * b[VS30, j])
+                + wc * (s * c[SOURCE, j] + r * c[SPREADING, j] + c[SITE, j] + v * c[VS30, j])
+            )
+        total = s * s * priors[SOURCE] + r * r * priors[SPREADING]
+        total += priors[SITE] + v * v * priors[VS30]
+        if parts > CELLS:  # with cells there is no lattice, and a site is its first node
+            for j in range(width):
+                mixed[j] += d * a[CELLS, j]
+            total -= d * mixed[fixed + CELLS]
+        total -= s * mixed[fixed + SOURCE] + r * mixed[fixed + SPREADING]
+        total -= mixed[fixed + SITE] + v * mixed[fixed + VS30]
+        for j in range(parts):
+            mixed[fixed + j] = 0.0
+        for j in range(width):
+            rest[j] = -mixed[j]
+        for k in range(0, index.shape[1], 4):
+            w0, w1, w2, w3 = (
+                weight[row, k],
+                weight[row, k + 1],
+                weight[row, k + 2],
+                weight[row, k + 3],
+            )
+            k0, k1, k2, k3 = index[row, k], index[row, k + 1], index[row, k + 2], index[row, k + 3]
+            for j in range(width):
+                rest[j] += (
+                    w0 * basis[k0, j] + w1 * basis[k1, j] + w2 * basis[k2, j] + w3 * basis[k3, j]
+                )
+        for j in range(width):
+            total += rest[j] * rest[j]
+        explained = wa * a[SOURCE, fixed] + wb * b[SOURCE, fixed] + wc * c[SOURCE, fixed]
+        missed, depth = np.uint32(detail_row[site]), s * s * max(explained, 0.0)
+        total -= depth * detail[missed, 0] + 2 * np.sqrt(depth) * detail[missed, 1]
+        deviation[row] = np.sqrt(max(total - detail[missed, 2], 0.0))
     return deviation

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
 from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, noise_parts, parts
+from oq_nonergodic.models.gp.covariance_loops import mirror
 from oq_nonergodic.models.gp.layout import RecordLayout, rank_within, scattered
 from oq_nonergodic.models.gp.terms import Prior
 
@@ -68,15 +69,9 @@ def cholesky(matrix: Array) -> Array:
 
 def inverse_from(factor: Array) -> Array:
     """The whole symmetric inverse, from the factor, which it overwrites."""
-    lower = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-    return symmetric(lower)
-
-
-def symmetric(triangle: Array) -> Array:
-    """The symmetric matrix of which one triangle is given, the other being zero."""
-    whole = np.add(triangle, triangle.T, order="C")
-    np.fill_diagonal(whole, triangle.diagonal())
-    return np.asarray(whole)
+    upper = np.ascontiguousarray(lapack.dpotri(factor, lower=1, overwrite_c=1)[0].T)
+    mirror(upper)
+    return upper
 
 
 def inverse(layout: RecordLayout, prior: Prior) -> Array:

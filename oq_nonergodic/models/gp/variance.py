@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
+from oq_nonergodic.models.forms.protocol import SparseDesign
 from oq_nonergodic.models.gp import variance_loops as loops
 from oq_nonergodic.models.gp.layout import Sites
 from oq_nonergodic.models.gp.neighbourhoods import Neighbourhoods, NeighbourhoodSolution
@@ -66,27 +67,37 @@ class Variance:
             float,
         )
         self._root = _triangular_root(covariance)
-        self.whitener = to_ln * self._root
+        self._whitener, self._basis = to_ln * self._root, np.empty((0, 0))
         # Cells are worked out ray by ray, which no lattice would spare.
         on_lattice = not (neighbourhoods.exact or self._prior.has_cells)
         self.spacing_km = _spacing_km(self._prior) if on_lattice else None
         terms = self._source_terms, self._site_terms
         self._detail = Detail(neighbourhoods, terms, self.spacing_km) if self.spacing_km else None
         count, events = len(neighbourhoods), len(self._layout.events_km)
-        self._rank, self._fixed = min(SOURCE_FEATURES, events), len(self._root)
+        self._rank, self.fixed = min(SOURCE_FEATURES, events), len(self._root)
         parts = len(self._parts) + self._prior.has_cells
         # Padded to whole vector registers, which spares the loops over them a slow tail.
-        self.site_shape = self._rank + 2, -(-(2 * self._rank + 2 + self._fixed) // 32) * 32
-        self.pair_shape = parts, -(-(self._fixed + parts) // 8) * 8
+        self.site_shape = self._rank + 2, -(-(2 * self._rank + 2 + self.fixed) // 32) * 32
+        self.pair_shape = parts, -(-(self.fixed + parts) // 8) * 8
         # Filled in as neighbourhoods are met. ψ is the source's kernel row times its basis.
         self._present = np.zeros((count, events), bool)
         self._bases = np.zeros((count, events, self._rank))
-        self._spreading = np.zeros((count, self._rank, self._rank + self._fixed))
+        self._spreading = np.zeros((count, self._rank, self._rank + self.fixed))
 
     def covariates(self, rows: Predictors) -> tuple[Array, ...]:
         """The factor of the source's parts, ln distance, ln Vs30, and the distance itself."""
         found = rows.one, rows.ln_distance, rows.ln_vs30, rows.distance
         return tuple(np.require(column, float, ["C", "W"]) for column in found)
+
+    def whitened(self, design: SparseDesign) -> tuple[Array, Array, Array]:
+        """R x, as wide as a pair's table, and with its weights in fours."""
+        if not len(self._basis):
+            spare = self.pair_shape[1] - self.fixed
+            self._basis = np.pad(design.basis @ self._whitener.T, ((0, 0), (0, spare)))
+        index, weight = design.index, design.weight
+        if spare := -index.shape[1] % 4:
+            index, weight = (np.pad(values, ((0, 0), (0, spare))) for values in (index, weight))
+        return self._basis, index, weight
 
     def detail(self, sites: Sites) -> Array:
         """Sites × 3, as `Detail.at`; a site that is its own node has none."""
@@ -101,7 +112,7 @@ class Variance:
         Paths and spreading have one column for each source feature.
         """
         rank = self._rank
-        width = 2 * rank + 2 + self._fixed
+        width = 2 * rank + 2 + self.fixed
         tables = np.zeros((len(sites.km), *self.site_shape), np.float32)
         for number, found, local in self.neighbourhoods.each(self.neighbourhoods.of(sites.km)):
             if self._detail:
@@ -135,7 +146,7 @@ class Variance:
             sites.row[site],
             source,
             (sites.tables, features, spreading),
-            self._fixed,
+            self.fixed,
             tables,
         )
         if self._prior.has_cells:
@@ -145,7 +156,7 @@ class Variance:
                         local, events_km[event[rows]], sites.places.take(site[rows])
                     )
                     tables[rows, loops.CELLS, : row.shape[1]] = row
-                    tables[rows, :, self._fixed + loops.CELLS] = row[:, self._fixed :]
+                    tables[rows, :, self.fixed + loops.CELLS] = row[:, self.fixed :]
         return tables
 
     def _features(self, number: int, local: NeighbourhoodSolution) -> Array:
