@@ -55,10 +55,10 @@ class Roles:
 
 
 class SparseDesign(NamedTuple):
-    """Row i of the design is Σ_k weight[i, k] × basis[index[i, k]], with one basis for each IMT."""
+    """Row i of the design is Σ_k weight[i, k] × basis[row[i, k]], with one basis for each IMT."""
 
     basis: Array
-    index: Array
+    row: Array
     weight: Array
 
 

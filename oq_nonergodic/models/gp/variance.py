@@ -94,7 +94,7 @@ class Variance:
         if not len(self._basis):
             spare = self.pair_shape[1] - self.fixed
             self._basis = np.pad(design.basis @ self._whitener.T, ((0, 0), (0, spare)))
-        index, weight = design.index, design.weight
+        index, weight = design.row, design.weight
         if spare := -index.shape[1] % 4:
             index, weight = (np.pad(values, ((0, 0), (0, spare))) for values in (index, weight))
         return self._basis, index, weight
