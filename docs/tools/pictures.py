@@ -181,9 +181,7 @@ def _save(figure: Figure, name: str) -> None:
 
 def _shrink(name: str) -> None:
     with Image.open(IMAGES / f"{name}.png") as image:
-        image.convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-        ).save(image.filename, optimize=True)
+        image.convert("RGB").save(image.filename, optimize=True)
 
 
 PICTURES: dict[str, Callable[[Path], None]] = {

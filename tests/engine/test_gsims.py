@@ -187,9 +187,10 @@ def test_far_from_all_data_a_backbone_model_is_its_backbone(run_job, fitted, tmp
         maker, rows = contexts(jobs.write_job(tmp_path, gsim, sites=sites, sources=sources))
         return maker.get_mean_stds([rows])[:2, 0, 0]
 
-    far, near = motions(gsim_for(path), 50.0, 20.0), motions(gsim_for(path), 13.0, 42.5)
+    # At one latitude, so that both have the same distances, on which φ depends.
+    far, near = motions(gsim_for(path), 60.0, 42.5), motions(gsim_for(path), 13.0, 42.5)
 
-    assert np.ptp(far[0] - motions("BooreEtAl2014", 50.0, 20.0)[0]) < 1e-3
+    assert np.ptp(far[0] - motions("BooreEtAl2014", 60.0, 42.5)[0]) < 1e-3
     assert (far[1] >= near[1] - 1e-9).all()
 
 

@@ -15,6 +15,7 @@ import oq_nonergodic as ne
 from oq_nonergodic.engine.jobs import study_tasks
 from oq_nonergodic.hazard.plan import CURVES, FRACTILES
 from oq_nonergodic.hazard.sites import CHANGES, SHARES
+from oq_nonergodic.report.study.page import study_page
 from tests import jobs
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.Notice")
@@ -201,6 +202,7 @@ def test_other_types_keep_their_gsims_and_each_model_takes_its_own(
         found = ne.study(job("own", ergodic), models, draws=2, **options)
         expected = stock(run_job(job("branch", gsims)))[:, :, 0]
         np.testing.assert_allclose(found.motion("mean"), expected, rtol=0.01)
+        assert ("keep the job" in study_page(found, None)) == (len(models) == 1)
 
 
 @pytest.mark.parametrize(

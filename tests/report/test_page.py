@@ -3,6 +3,7 @@ import hashlib
 import io
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,14 +16,13 @@ from oq_nonergodic import api
 from oq_nonergodic.cli.main import main
 from oq_nonergodic.common.output import write_csv
 from oq_nonergodic.models.base import CorrelationModel
-from oq_nonergodic.models.forms.backbone import BackboneForm
-from oq_nonergodic.models.forms.protocol import BackboneSpec
 from oq_nonergodic.report.page import write_report
 from oq_nonergodic.report.sections import overview, residuals, scaling
 from oq_nonergodic.report.subject import Subject
 from oq_nonergodic.spatial.basemap import Basemap
 from oq_nonergodic.spatial.grid import Grid
 from oq_nonergodic.spatial.projection import Projection
+from oq_nonergodic.store import model_file
 from tests import mapped, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::oq_nonergodic.common.errors.Notice")
@@ -190,9 +190,7 @@ def test_each_kind_of_model_gets_a_picture_of_each_term(cli, tmp_path, kind, imt
 
 
 def test_without_its_backbone_the_scaling_section_says_why_it_is_empty():
-    model = replace(
-        mapped.model("mixed"), form=BackboneForm(specs=(BackboneSpec("BooreEtAl2014"),))
-    )
+    model = model_file.load(Path(__file__).parents[1] / "store/format_2/gp_backbone.hdf5")
     (piece,) = scaling.scaling(Subject(model, {}, ("PGA",)))
     assert "cannot be drawn" in piece and "engine GSIM" in piece
 

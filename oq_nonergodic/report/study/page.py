@@ -15,6 +15,7 @@ from oq_nonergodic.report.study.site import site_section
 
 _NOTABLE_SHARE = 0.25
 _BEYOND = {
+    "other_types": "from tectonic types that keep the job's GSIMs, and so add little to the band",
     "larger_magnitudes": "from earthquakes larger than any in the model's data",
     "smaller_magnitudes": "from earthquakes smaller than any in the model's data",
     "longer_distances": "from beyond the model's longest distance",

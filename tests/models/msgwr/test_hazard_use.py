@@ -83,19 +83,19 @@ def test_terms_are_the_coefficients_that_predict_uses(unruly):
     near = [replace(rows, rjb=np.full(50, km)) for km in (5.0, 50.0, 200.0)]
     covariates = np.array([textbook_ita18.design(one, "PGA")[0, [0, 6, 7]] for one in near])
 
-    def slopes(sample=None):
-        medians = [unruly.predict(one, sample=sample).ln_median[0] for one in near]
+    def slopes(sample=None, model=unruly):
+        medians = [model.predict(one, sample=sample).ln_median[0] for one in near]
         return np.linalg.solve(covariates, medians)[1:] / np.log(10)
 
     terms = unruly.terms("PGA", rows.event_lon, rows.event_lat)
     spread = np.std([slopes(k) for k in range(480)], axis=0)
-    for name, mean, sd in zip(("c2", "c3"), slopes(), spread, strict=True):
+    raw = slopes(model=unruly.raw)
+    for name, mean, sd, unlimited in zip(("c2", "c3"), slopes(), spread, raw, strict=True):
         if name in terms:
             assert terms[name].mean == pytest.approx(mean, abs=1e-9)
             assert terms[name].sd == pytest.approx(sd, rel=0.25, abs=1e-9)
-        else:  # constant, except where it takes over a c3 that is held at zero
-            free = mean[slopes()[1] < -1e-9] if name == "c2" else mean
-            assert np.ptp(free if len(free) else mean) < 1e-9
+        else:  # only the limits make it vary
+            assert np.ptp(unlimited) < 1e-9
 
 
 def test_far_from_data_the_model_is_the_ergodic_one(model):
