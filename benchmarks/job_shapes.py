@@ -56,6 +56,7 @@ def _regrid(path, count):
 
 def running(folder, command, settings):
     environment = os.environ | private_engine(folder / "oqdata") | settings
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
     def work():
         words = [sys.executable, "-m", *command]
@@ -70,33 +71,35 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=("jobs", "sums", "sites", "study"), action="append")
     parser.add_argument("--job", choices=JOBS, action="append")
-    parser.add_argument("--rounds", type=int, default=2, help="the least of these is shown")
+    parser.add_argument("--rounds", type=int, default=3, help="the least of these is shown")
     args = parser.parse_args()
     parts, names = args.only or ("jobs", "sums", "sites", "study"), args.job or JOBS
     with tempfile.TemporaryDirectory() as scratch:
 
-        def cost(name, gsim, sites=None, command=ENGINE, rounds=args.rounds, **settings):
-            folder = copied(scratch, name, gsim, sites)
-            runs = (measure(running, folder, command, settings) for _ in range(rounds))
-            return min(runs, key=attrgetter("seconds"))
+        def cost(name, gsim, sites=None, command=ENGINE, **settings):
+            return measure(running, copied(scratch, name, gsim, sites), command, settings)
 
-        cost("faults", OURS, 4, rounds=1)  # compiles
+        cost("faults", OURS, 4)  # compiles
         for name in names if {"jobs", "sums"} & {*parts} else ():
-            peer = cost(name, PEER)
-            show(f"{name}, ITA18", peer)
-            if "jobs" in parts:
-                show(f"{name}, {OURS}", cost(name, OURS), peer)
+            sides = {"ITA18": (PEER, {})} | ({OURS: (OURS, {})} if "jobs" in parts else {})
             if "sums" in parts and name in CLASSICAL:
-                theirs = cost(name, OURS, rounds=1, OQ_NONERGODIC_ENGINE_SUMS="1")
-                show(f"{name}, {OURS} with the engine's sum", theirs, peer)
+                sides[f"{OURS} with the engine's sum"] = OURS, {"OQ_NONERGODIC_ENGINE_SUMS": "1"}
+            # In turns, so that a busy spell of the machine falls on all sides alike.
+            rounds = [
+                [cost(name, gsim, **settings) for gsim, settings in sides.values()]
+                for _ in range(args.rounds)
+            ]
+            least = [min(runs, key=attrgetter("seconds")) for runs in zip(*rounds, strict=True)]
+            for label, found in zip(sides, least, strict=True):
+                show(f"{name}, {label}", found, least[0])
         for name in {"fine_map", "scenario"} & {*names} if "sites" in parts else ():
-            few = cost(name, OURS, 10_000, rounds=1)
+            few = cost(name, OURS, 10_000)
             show(f"{name}, 10,000 sites", few)
-            show(f"{name}, 100,000 sites", cost(name, OURS, 100_000, rounds=1), few)
+            show(f"{name}, 100,000 sites", cost(name, OURS, 100_000), few)
         for sites in (1, None) if "study" in parts else ():
-            peer = cost("national", PEER, sites, rounds=1)
+            peer = cost("national", PEER, sites)
             show(f"national, {sites or 'all'} site(s)", peer)
-            show("its study", cost("national", PEER, sites, STUDY, rounds=1), peer)
+            show("its study", cost("national", PEER, sites, STUDY), peer)
 
 
 if __name__ == "__main__":

@@ -191,7 +191,7 @@ def test_each_kind_of_model_gets_a_picture_of_each_term(cli, tmp_path, kind, imt
 
 def test_without_its_backbone_the_scaling_section_says_why_it_is_empty():
     model = model_file.load(Path(__file__).parents[1] / "store/format_2/gp_backbone.hdf5")
-    (piece,) = scaling.scaling(Subject(model, {}, ("PGA",)))
+    (piece,) = scaling.scaling(Subject(model, {}, model.imts))
     assert "cannot be drawn" in piece and "engine GSIM" in piece
 
 
