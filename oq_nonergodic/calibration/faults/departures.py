@@ -13,7 +13,7 @@ from scipy.sparse import csc_matrix, hstack, identity
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.faults import EVENT, KINDS, RECORD, STATION
-from oq_nonergodic.models.gp.covariance import dense, parts
+from oq_nonergodic.models.gp.covariance import parts, upper
 from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.noise import Noise
 from oq_nonergodic.models.gp.solvers import cholesky, inverse_from
@@ -100,7 +100,7 @@ def _in_block(block: ScreeningRegression, prior: Prior, judged: Array, by: str) 
     """(miss, deviation) × KINDS × records."""
     layout = block.layout
     groups, kind = _groups(layout, judged, by)
-    covariance = dense(parts(layout, prior), len(layout)) + block.design @ block.design.T
+    covariance = upper(parts(layout, prior), len(layout)) + block.design @ block.design.T
     products = groups.T @ inverse_from(cholesky(covariance))
     mag = layout.rows.mag[groups.indices[groups.indptr[:-1]]]
     found = _worst_first(groups.T @ products.T, products @ block.response, kind, mag)

@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_nonergodic.calibration.gp.priors import Hyperprior
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.models.gp.covariance import dense, parts
+from oq_nonergodic.models.gp.covariance import parts, upper
 from oq_nonergodic.models.gp.layout import RecordLayout
 from oq_nonergodic.models.gp.solvers import cholesky, inverse_from
 from oq_nonergodic.models.gp.terms import Prior
@@ -37,7 +37,7 @@ class Block:
         `names` are those of the hyperparameters that are searched for.
         """
         summed = parts(self.layout, prior)
-        factor = cholesky(dense(summed, len(self.layout)) + self.design @ self.design.T)
+        factor = cholesky(upper(summed, len(self.layout)) + self.design @ self.design.T)
         half_log_determinant = np.log(factor.diagonal()).sum()
         inverse = inverse_from(factor)
         weights = inverse @ self.response

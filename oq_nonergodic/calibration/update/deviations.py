@@ -4,14 +4,13 @@ With P the inverse covariance of all the records, the fixed part's included, and
 a term whose covariance with the records is c loses cᵀ P[:, n] P[n, n]⁻¹ P[n, :] c of its variance.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from oq_nonergodic.calibration.gp.residuals import TermDeviations, site_factors, tau_squared
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.models.dataset import Dataset
+from oq_nonergodic.models.gp.solvers import SinglePrecision
 from oq_nonergodic.models.gp.system import System
 from oq_nonergodic.models.gp.terms import SOURCE_RANGE
 from oq_nonergodic.spatial.places import distances
@@ -19,18 +18,17 @@ from oq_nonergodic.spatial.places import distances
 
 def updated_deviations(
     system: System,
-    solve: Callable[[Array], Array],
+    factor: SinglePrecision,
     dataset: Dataset,
     new: Array,
     before: TermDeviations,
 ) -> TermDeviations:
     """`new` indexes the system's records. A deviation that is NaN `before` is worked out anew."""
-    layout, design = system.layout, system.design
-    solved_design = solve(design)
-    covariance = np.linalg.inv(design.T @ solved_design + np.diag(system.precision))
+    layout, design = system.layout, factor.whitened(system.design)
+    covariance = np.linalg.inv(design.T @ design + np.diag(system.precision))
 
-    def projected(vectors: Array) -> Array:
-        return solve(vectors) - solved_design @ (covariance @ (solved_design.T @ vectors))
+    def unexplained(white: Array) -> Array:
+        return white - design @ (covariance @ (design.T @ white))
 
     prior_variance, cross = _terms(system, dataset)
     variance = np.r_[before.source, before.event, before.site] ** 2
@@ -42,12 +40,13 @@ def updated_deviations(
     elif len(new):
         unit = np.zeros((len(layout), len(new)))
         unit[new, np.arange(len(new))] = 1.0
-        columns = projected(unit)
-        factor = np.linalg.cholesky(columns[new])
+        columns = factor.whitened(unexplained(factor.whitened(unit)), transposed=True)
+        root = np.linalg.cholesky(columns[new])
         products = columns.T.astype(np.float32) @ cross
-        variance -= (solve_triangular(factor, products, lower=True) ** 2).sum(axis=0)
+        variance -= (solve_triangular(root, products, lower=True) ** 2).sum(axis=0)
     anew = np.isnan(variance)
-    variance[anew] = prior_variance[anew] - (cross[:, anew] * projected(cross[:, anew])).sum(axis=0)
+    white = factor.whitened(cross[:, anew])
+    variance[anew] = prior_variance[anew] - (white * unexplained(white)).sum(axis=0)
     return TermDeviations(*np.split(np.sqrt(np.maximum(variance, 0.0)), [events, 2 * events]))
 
 

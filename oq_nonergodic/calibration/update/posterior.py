@@ -101,7 +101,7 @@ class Solve:
             )
             new = np.flatnonzero(~np.isin(posterior.records, self.before.records))
             dataset = self.problem.dataset
-            return posterior, updated_deviations(system, factor.roughly, dataset, new, old)
+            return posterior, updated_deviations(system, factor, dataset, new, old)
         return None
 
 

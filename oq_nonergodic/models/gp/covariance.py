@@ -1,8 +1,8 @@
 """The records' covariance, as a sum of parts (Lavrentiadis et al., equation 27).
 
-Each part can add itself to a dense matrix, multiply vectors without one, and give what the
-likelihood's gradient needs: for each of its parameters θ, with K' = ∂K/∂θ (∂K/∂ ln θ unless θ is
-a slope), the trace of K⁻¹K' and the vector K'α.
+Each part can add itself to a matrix's upper triangle, multiply vectors without one, and give what
+the likelihood's gradient needs: for each of its parameters θ, with K' = ∂K/∂θ (∂K/∂ ln θ unless θ
+is a slope), the trace of K⁻¹K' and the vector K'α.
 """
 
 from collections.abc import Iterator
@@ -61,10 +61,17 @@ def noise_parts(layout: RecordLayout) -> list[Part]:
     return [_Noise(layout, layout.noise)] if layout.noise and layout.noise.table.any() else []
 
 
-def dense(summed: list[Part], size: int, dtype: type = float) -> Array:
+def upper(summed: list[Part], size: int, dtype: type = float) -> Array:
+    """The matrix, right only on and above its diagonal, which is all that a factorization reads."""
     matrix: Array = np.zeros((size, size), dtype)
     for part in summed:
         part.add_to(matrix)
+    return matrix
+
+
+def dense(summed: list[Part], size: int) -> Array:
+    matrix = upper(summed, size)
+    loops.mirror(matrix)
     return matrix
 
 

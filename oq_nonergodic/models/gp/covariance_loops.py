@@ -35,11 +35,12 @@ def add_product(
     matrix: Array, starts: Array, station: Array, events: Array, stations: Array, scale: Array
 ) -> None:
     for a in range(len(events)):
-        from_event = np.repeat(events[a], np.diff(starts)) * scale
-        for i in range(starts[a], starts[a + 1]):
-            row, kernel, own = matrix[i], stations[station[i]], scale[i]
-            for j in range(len(station)):
-                row[j] += own * from_event[j] * kernel[station[j]]
+        first = starts[a]
+        from_event, later = (np.repeat(events[a], np.diff(starts)) * scale)[first:], station[first:]
+        for i in range(first, starts[a + 1]):
+            row, kernel, own = matrix[i, first:], stations[station[i]], scale[i]
+            for j in range(len(later)):
+                row[j] += own * from_event[j] * kernel[later[j]]
 
 
 @njit(cache=True, fastmath=True)

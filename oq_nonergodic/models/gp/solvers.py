@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError
-from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, noise_parts, parts
+from oq_nonergodic.models.gp.covariance import aleatory_blocks, dense, noise_parts, parts, upper
 from oq_nonergodic.models.gp.covariance_loops import mirror
 from oq_nonergodic.models.gp.layout import RecordLayout, rank_within, scattered
 from oq_nonergodic.models.gp.terms import Prior
@@ -26,7 +26,7 @@ def solver(layout: RecordLayout, prior: Prior) -> Callable[[Array], Array]:
     """The function that takes a matrix V, records × columns, to K⁻¹V."""
     if len(layout) > DENSE_RECORDS:
         return ConjugateGradients(layout, prior)
-    factor = cholesky(dense(parts(layout, prior), len(layout)))
+    factor = cholesky(upper(parts(layout, prior), len(layout)))
     return lambda vectors: lapack.dpotrs(factor, vectors, lower=1)[0]
 
 
@@ -38,15 +38,15 @@ class SinglePrecision:
 
     def __init__(self, layout: RecordLayout, prior: Prior) -> None:
         self._parts = parts(layout, prior)
-        matrix = dense(self._parts, len(layout), np.float32)
+        matrix = upper(self._parts, len(layout), np.float32)
         self._factor, failed = lapack.spotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
         if failed:
             raise np.linalg.LinAlgError("Single precision does not suffice.")
 
     def __call__(self, vectors: Array) -> Array:
-        solution = self.roughly(vectors)
+        solution = self._roughly(vectors)
         for _ in range(_MOST_REFINEMENTS):
-            step = self.roughly(vectors - sum(part.times(solution) for part in self._parts))
+            step = self._roughly(vectors - sum(part.times(solution) for part in self._parts))
             solution += step
             # Each step shrinks the error as the first solve did, so it is now the step's square.
             sizes = np.linalg.norm([step, solution], axis=1)
@@ -54,13 +54,17 @@ class SinglePrecision:
                 return solution
         raise np.linalg.LinAlgError("Single precision does not suffice.")
 
-    def roughly(self, vectors: Array) -> Array:
-        """To about four digits."""
+    def whitened(self, vectors: Array, transposed: bool = False) -> Array:
+        """L⁻¹V or L⁻ᵀV, with L the factor, to about four digits."""
+        single = vectors.astype(np.float32, order="F")
+        return lapack.strtrs(self._factor, single, lower=1, trans=int(transposed))[0].astype(float)
+
+    def _roughly(self, vectors: Array) -> Array:
         return lapack.spotrs(self._factor, vectors.astype(np.float32), lower=1)[0].astype(float)
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor of a symmetric matrix, which it overwrites."""
+    """The lower factor of a symmetric matrix, from its upper triangle, which it overwrites."""
     factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
         raise InputError(_ILL_POSED)
@@ -75,7 +79,7 @@ def inverse_from(factor: Array) -> Array:
 
 
 def inverse(layout: RecordLayout, prior: Prior) -> Array:
-    return inverse_from(cholesky(dense(parts(layout, prior), len(layout))))
+    return inverse_from(cholesky(upper(parts(layout, prior), len(layout))))
 
 
 class ConjugateGradients:
