@@ -196,5 +196,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ne.Notice)
     with tempfile.TemporaryDirectory() as scratch, our_style():
         os.environ.update(private_engine(Path(scratch, "oqdata")))
+        work = args.work or Path(scratch)
+        work.mkdir(parents=True, exist_ok=True)
         for name in args.only or PICTURES:
-            PICTURES[name](args.work or Path(scratch))
+            PICTURES[name](work)
