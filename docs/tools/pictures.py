@@ -29,7 +29,6 @@ from oq_nonergodic.engine.jobs.demos import private_engine
 from oq_nonergodic.models.scenarios import Scenarios
 from oq_nonergodic.report.document import our_style
 from oq_nonergodic.report.plotting import map_panels, panels
-from oq_nonergodic.report.study.site import plot_changes
 from oq_nonergodic.spatial.basemap import Basemap
 from oq_nonergodic.store.locate import locate
 from tests.qgis_plugin.application import Qgis
@@ -53,8 +52,7 @@ def study(work: Path) -> None:
     found = ne.study(folder / "job.ini", ITALY)
     figure, (spectrum, causes) = panels(2, 2, 3.7)
     found.plot(spectrum).set_title("L'Aquila: uniform hazard spectrum at 475 years")
-    plot_changes(causes, found, 0, 0)
-    causes.set_title("Why it differs from the ergodic one")
+    found.plot_changes(causes).set_title("Why it differs from the ergodic one")
     causes.legend(ncols=3, loc="upper left")
     _save(figure, "study")
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from oq_nonergodic.common.errors import InputError
@@ -16,7 +17,9 @@ from oq_nonergodic.store import model_file
 ModelLike = Model | str | os.PathLike[str]
 
 
-def save(model: Model, path: str | os.PathLike[str], *, workers: int | None = 1) -> None:
+def save(
+    model: Model, path: str | os.PathLike[str], *, maps: bool = True, workers: int | None = 1
+) -> None:
     """Write a model to one HDF5 file, with current maps.
 
     Parameters
@@ -24,6 +27,8 @@ def save(model: Model, path: str | os.PathLike[str], *, workers: int | None = 1)
     model : Model
     path : path
         If writing fails, an earlier file there is left whole.
+    maps : bool
+        With False the file has none. Only QGIS needs them, and `make_maps` adds them later.
     workers : int, optional
         Processes for drawing the maps; None uses all cores.
 
@@ -36,7 +41,8 @@ def save(model: Model, path: str | os.PathLike[str], *, workers: int | None = 1)
     """
     from oq_nonergodic.report.rasters import with_coarse_maps
 
-    model_file.save(with_coarse_maps(as_model(model), workers), path)
+    model = as_model(model)
+    model_file.save(with_coarse_maps(model, workers) if maps else replace(model, maps=None), path)
 
 
 def load(name: str | os.PathLike[str]) -> Model:

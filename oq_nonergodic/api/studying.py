@@ -13,6 +13,7 @@ from typing import Any
 from oq_nonergodic import __version__
 from oq_nonergodic.api.files import ModelLike, as_ground_motion_model, saved_for_a_job
 from oq_nonergodic.common.errors import InputError, notice, notices_to
+from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.jobs.classical_job import study_job
 from oq_nonergodic.hazard.plan import DEFAULT_DRAWS, DrawOptions
 from oq_nonergodic.hazard.study import Study
@@ -79,6 +80,7 @@ def study(
             raise InputError(f"--return-period is {years!r}: give a whole number of years.")
     if output is not None:
         check_study_folder(Path(output))
+    require_engine("`study`")  # whose notice is of the wait, and no part of the result
     notices: list[str] = []
     with ExitStack() as stack:
         stack.enter_context(notices_to(notices.append))

@@ -1,6 +1,7 @@
 """Adding records to a fitted model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from oq_nonergodic.api.files import ModelLike, as_model, name_of
 from oq_nonergodic.api.tables import RecordsLike, as_records
@@ -16,6 +17,7 @@ def update(
     imts: str | Iterable[str] | None = None,
     refit: bool = False,
     robust: bool = True,
+    maps: bool = True,
     workers: int | None = None,
 ) -> GPModel:
     """Add records to a Gaussian-process model, without the flatfile that it was fitted to.
@@ -32,6 +34,9 @@ def update(
         Search for the hyperparameters again, which costs as much as a fit.
     robust : bool
         Weight faulty records down.
+    maps : bool
+        Redraw the maps, which takes most of the time. With False the model has none, and
+        `save(..., maps=False)` keeps it so.
     workers : int, optional
         Processes (default: all cores).
 
@@ -54,7 +59,7 @@ def update(
 
     old = updatable(model)
     new = updating.update(old, as_records(records, imts), refit, robust, workers)
-    return with_grown_maps(new, old, workers)
+    return with_grown_maps(new, old, workers) if maps else replace(new, maps=None)
 
 
 def updatable(given: ModelLike) -> GPModel:

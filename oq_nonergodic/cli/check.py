@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from oq_nonergodic.cli.flatfile_options import add_flatfile_options, read_records
+from oq_nonergodic.common.display import counted
 from oq_nonergodic.common.output import check_output, write_csv
 
 if TYPE_CHECKING:
@@ -51,9 +52,8 @@ def _write(records: "Records", path: str) -> None:
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
-    yield (
-        "Used: {records:,} records of {rows:,} rows, {events:,} events, {stations:,} stations"
-    ).format(**facts)
+    kinds = ("record", "row", "event", "station")
+    yield "Used: {} of {}, {}, {}".format(*(counted(facts[f"{kind}s"], kind) for kind in kinds))
     yield (
         "Magnitude {mag[0]:.2f} to {mag[1]:.2f}, Rjb {rjb[0]:.1f} to {rjb[1]:.1f} km, "
         "Vs30 {vs30[0]:.0f} to {vs30[1]:.0f} m/s"

@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="weight faulty records down (default: yes)",
     )
+    add("--no-maps", action="store_true", help="leave out the maps, which take most of the time")
     add_faults_file(parser)
     add("--json", action="store_true", help="print the account of the update as JSON")
     add("--workers", type=int, metavar="N", help="processes (default: all cores)")
@@ -46,8 +47,9 @@ def run(args: argparse.Namespace) -> None:
     check_output(args.output, *inputs)
     check_faults_file(args.faults, args.output, *inputs)
     old = updatable(args.model)
-    new = update(old, read_records(args), refit=args.refit, robust=robust, workers=args.workers)
-    save(new, args.output, workers=args.workers)
+    how = {"maps": not args.no_maps, "workers": args.workers}
+    new = update(old, read_records(args), refit=args.refit, robust=robust, **how)
+    save(new, args.output, **how)
     write_faults_file(args.faults, new.faults)
     account = new.updates[-1] if len(new.updates) > len(old.updates) else None
     if args.json:
@@ -84,6 +86,8 @@ def _scores(by_imt: dict[str, dict[str, float]]) -> Iterator[str]:
         if interval or len(by_imt) <= _MOST_IMTS:
             errors = f"{row['bias']:+8.3f}{row['rmse']:8.3f}{row['ergodic_rmse']:9.3f}"
             yield f"{imt:<10}{row['records']:8.0f}{errors}{interval}"
+    if by_imt:
+        yield "The bias is ln(recorded / predicted), and `ergodic` is its ergodic fit's RMSE."
 
 
 def _printable(line: str) -> str:

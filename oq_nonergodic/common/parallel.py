@@ -31,6 +31,8 @@ def parallel_map(
         jobs = (delayed(_run)(function, item, False) for item in items)
         outcomes = Parallel(count, return_as="generator", max_nbytes=None)(jobs)
     results = []
+    # joblib replaces a worker whose memory has grown. No job is lost, so it is no cause for alarm.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="joblib")
     for result, raised in progress(outcomes, label, len(items)):
         for message in raised:
             warnings.warn(message, stacklevel=2)

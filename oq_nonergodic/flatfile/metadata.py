@@ -114,9 +114,10 @@ def _require_columns(draft: Draft, layout: FlatfileLayout, downloaded: bool) -> 
         )
     if missing:
         names = (f"{layout.columns[n][0]} ({n})" if n in layout.columns else n for n in missing)
+        fixes = (f"--column {name}={draft.table.near(name) or 'THEIRS'}" for name in missing)
         raise InputError(
             f"{draft.table.name} has no column {', '.join(names)}: add it, or name yours with "
-            f"--column {missing[0]}={draft.table.near(missing[0]) or 'THEIRS'}."
+            f"{' '.join(fixes)} (in Python, with `columns` of `read_flatfile`)."
         )
 
 

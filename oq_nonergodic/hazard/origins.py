@@ -15,6 +15,8 @@ FEW_RECORDS, LIKE_MAGNITUDE, LIKE_DISTANCE = 10, 0.3, 2.0
 
 MAGNITUDE_EDGES = np.arange(2.0, 9.8, 0.25)
 DISTANCE_EDGES_KM = np.array([0, 2, 5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000])
+# A rupture stands for a bin of magnitudes. Without this, the job's bins and ours make stripes.
+_SPREAD = (-0.075, -0.025, 0.025, 0.075)
 _NEAREST_KM = 5.0
 _STEP = 0.05
 _CELLS_ACROSS, _MOST_PLACES = 80, 400
@@ -55,7 +57,9 @@ class Origins:
         largest = np.argsort(-shares)[: min(_MOST_PLACES, np.count_nonzero(shares > 0))]
         moments = np.column_stack([np.bincount(cell, share * along) for along in offsets_km.T])
         edges = MAGNITUDE_EDGES - 1e-3, DISTANCE_EDGES_KM
-        binned = np.histogram2d(rows.mag, rows.rjb, edges, weights=share)[0]
+        binned = np.mean(
+            [np.histogram2d(rows.mag + by, rows.rjb, edges, weights=share)[0] for by in _SPREAD], 0
+        )
         return cls(moments[largest] / shares[largest, None], shares[largest], binned)
 
 

@@ -127,7 +127,7 @@ def _shares(
             tree.set_weights @ by_set,
         )
     )
-    other = others / (others + own)
+    other = np.where(others > 2e-30, others, 0.0) / (others + own)
     count = ruptures.count * tree.set_weights[ruptures.source_set]
     sigma = np.hypot(motion[:, 1], motion[:, 2])
     share = np.array([exceedances(count, motion[:, 0], sigma, level) for level in design])

@@ -12,7 +12,7 @@ from oq_nonergodic.common import display
 from oq_nonergodic.common import imts as imt_names
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
-from oq_nonergodic.common.figures import ERGODIC, MODEL, PeriodAxis, log_scale
+from oq_nonergodic.common.figures import COLOURS, ERGODIC, MODEL, PeriodAxis, log_scale
 from oq_nonergodic.hazard.origins import Origins
 from oq_nonergodic.hazard.plan import CURVES, JOB_LEVELS, Plan
 from oq_nonergodic.hazard.sites import CHANGES, SHARES, SiteHazard
@@ -153,13 +153,8 @@ class Study:
         self, ax: "Axes | None" = None, site: int = 0, return_period: int | None = None
     ) -> "Axes":
         """A site's uniform hazard spectrum and bands, by default at the first return period."""
-        years = return_period or self.return_periods[0]
-        if years not in self.return_periods:
-            raise InputError(f"The study's return periods are {self.return_periods}: choose one.")
-        ax, at = (
-            display.axes(ax),
-            (self._checked(site), slice(None), self.return_periods.index(years)),
-        )
+        at = self._checked(site), slice(None), self._period(return_period)
+        ax, years = display.axes(ax), self.return_periods[at[-1]]
         # PGV is in other units.
         shown = [m for m, imt in enumerate(self.imts) if imt != "PGV"] or [0]
         of = {name: self.motion(name)[at][shown] for name in CURVES}
@@ -192,6 +187,41 @@ class Study:
         log_scale(ax, "x")
         log_scale(ax, "y")
         return self._with_legend(ax)
+
+    def plot_changes(
+        self, ax: "Axes | None" = None, site: int = 0, return_period: int | None = None
+    ) -> "Axes":
+        """Why a site's mean differs from the ergodic result, by cause."""
+        period, site, ax = self._period(return_period), self._checked(site), display.axes(ax)
+        changes, x = np.nan_to_num(self.changes[site, :, :, period]).T, np.arange(len(self.imts))
+        above, below = np.zeros((2, len(x)))
+        for name, change, colour in zip(CHANGES, changes, COLOURS, strict=False):
+            start = np.where(change > 0, above, below)
+            ax.bar(x, change, 0.6, start, color=colour, label=name.replace("sigma", "σ"))
+            above, below = above + np.maximum(change, 0), below + np.minimum(change, 0)
+        ax.plot(x, changes.sum(axis=0), "D", color="black", mec="white", ms=6, label="together")
+        ax.axhline(0, color="black", lw=0.8)
+        step = len(x) // 14 + 1
+        ax.set_xticks(
+            x[::step], [imt.strip("SA()") if "(" in imt else imt for imt in self.imts[::step]]
+        )
+        # The same at every return period.
+        every = np.nan_to_num(self.changes[site])
+        low, high = np.minimum(every, 0).sum(axis=1).min(), np.maximum(every, 0).sum(axis=1).max()
+        factors = np.array([1.05, 1.1, 1.2] if high - low < 0.4 else [1.2, 1.5, 2, 3, 5, 10])
+        ticks = np.r_[1 / factors, 1, factors]
+        ax.set_yticks(np.log(ticks), [f"×{factor:.2f}" for factor in ticks])
+        ax.set(xlim=(-0.9, len(x) - 0.1), ylim=(low - 0.06, high + 0.06), xlabel="Period (s)")
+        ax.set(
+            title=f"{self.return_periods[period]:,} years", ylabel="Factor on the ergodic motion"
+        )
+        ax.legend(ncols=3, fontsize="small")
+        return ax
+
+    def _period(self, years: int | None) -> int:
+        if years and years not in self.return_periods:
+            raise InputError(f"The study's return periods are {self.return_periods}: choose one.")
+        return self.return_periods.index(years) if years else 0
 
     def _with_legend(self, ax: "Axes") -> "Axes":
         for label, alpha in (("16 to 84%", 0.36), ("5 to 95%", 0.2)):

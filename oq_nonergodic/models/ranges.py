@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
-from oq_nonergodic.common.tectonics import CRUSTAL
+from oq_nonergodic.common.tectonics import CRUSTAL, CRUSTAL_DEPTHS_KM
 from oq_nonergodic.models.dataset import Dataset
 from oq_nonergodic.models.scenarios import Scenarios
 
@@ -96,7 +96,10 @@ def _depths(depths: Array | None, tectonic: str) -> tuple[float, float] | None:
     if depths is None or not np.isfinite(depths).any():
         return None
     least, greatest = _span(np.maximum(depths[np.isfinite(depths)], 0.0))
-    return 0.0 if tectonic == CRUSTAL else least, greatest
+    if tectonic != CRUSTAL:
+        return least, greatest
+    # An event of no stated depth may lie anywhere in the crust.
+    return 0.0, greatest if np.isfinite(depths).all() else max(greatest, CRUSTAL_DEPTHS_KM[1])
 
 
 def _unwrapped(lon: Array) -> Array:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rasterio
+from matplotlib.figure import Figure
 from rasterio.warp import transform
 
 import oq_nonergodic as ne
@@ -167,6 +168,23 @@ def test_the_tables_and_the_page(default):
     assert "&lt;b&gt;Dam &amp; co" in page and "<b>Dam" not in page
     for digest in (found.about["models"][0]["sha256"], found.about["inputs"]["sources.xml"]):
         assert digest in page
+
+
+def test_the_page_names_a_gsim_that_the_job_gives_without_a_tree(run_job, model, sites, tmp_path):
+    job = write(tmp_path, "BooreEtAl2014", sites[:1], [jobs.point_source()])
+    lines = [line for line in job.read_text().splitlines() if not line.startswith("gsim")]
+    job.write_text("\n".join([*lines, "gsim = BindiEtAl2011"]))
+    found = ne.study(job, model, draws=2)
+    assert found.about["gsims"] == {"Active Shallow Crust": ["[BindiEtAl2011]"]}
+    assert "[BindiEtAl2011]" in study_page(found, None)
+    assert not found.shares[:, :, SHARES.index("other_types")].any()
+
+
+def test_the_plot_of_the_causes_has_their_sizes(default):
+    _, found = default
+    ax = found.plot_changes(Figure().subplots(), site=1, return_period=found.return_periods[1])
+    heights = np.reshape([bar.get_height() for bar in ax.patches], (len(CHANGES), len(IMTS)))
+    np.testing.assert_allclose(heights.T, found.changes[1, :, :, 1], atol=1e-9)
 
 
 def test_hazard_beyond_the_data_is_counted(run_job, model, sites, tmp_path):

@@ -30,6 +30,12 @@ def notice_matches(old: Dataset, merged: Merged) -> None:
                 f"The model has a different {kind} under the id of {_some(clashes.tolist())}: "
                 f"the new one is added as `{clashes[0]} (2)`, and so on."
             )
+    if alike := sorted(matches.lookalikes.items()):
+        shown = [f"{new.events.id[event]} like {old.events.id[known]}" for event, known in alike]
+        notice(
+            f"Taken as new, but near a known earthquake of about that magnitude: {_some(shown)}. "
+            "If two are one, give yours the model's id."
+        )
     if repeats := int(np.sum(matches.record >= 0)):
         differ = np.sum(matches.disagrees & (matches.record >= 0))
         rest = f" It keeps its own motion where the two differ ({differ:,})." if differ else ""

@@ -19,6 +19,8 @@ BY_ID, BY_TIME, BY_MOTION, BY_PLACE = _ORDER = ("id", "time", "motion", "place")
 _STATION_KM = 1.5
 # The gaps allowed between two events, in km and in magnitude.
 _SAME_ID, _SAME_TIME, _NEAR, _TIGHT = (30.0, 0.7), (60.0, 0.8), (15.0, 0.3), (1.0, 0.05)
+# Too far to be one event with no other evidence, and near enough to ask.
+_LOOKALIKE = (5.0, 0.2)
 # Earthquakes this large are too rare for two to be near by chance.
 _RARE_MAGNITUDE = 5.8
 _SECONDS, _MINUTE, _DAY = 10.0, 60.0, 86_400.0
@@ -57,18 +59,20 @@ class Matches:
     """`record` is the model's record that each new one repeats, or -1.
 
     `disagrees` marks those whose event and station the model has a record of, with another motion.
+    `lookalikes` gives, for events taken as new, a known one that nothing tells them from.
     """
 
     stations: Links
     events: Links
     record: Array
     disagrees: Array
+    lookalikes: dict[int, int]
 
 
 def match(old: Catalogue, new: Catalogue, sound: Array) -> Matches:
     """`sound` marks the old records that are not faulty, which a corrected one does not replace."""
     stations = _stations(old.dataset, new.dataset)
-    events = _events(_Pairs(old, new, stations), old.dataset.events, new.dataset.events)
+    events, lookalikes = _events(_Pairs(old, new, stations), old.dataset.events, new.dataset.events)
     _link_copied_stations(_Pairs(old, new, stations), stations, events)
     pairs = _Pairs(old, new, stations)
     record, disagrees = np.full(len(new.dataset), -1), np.zeros(len(new.dataset), bool)
@@ -83,7 +87,7 @@ def match(old: Catalogue, new: Catalogue, sound: Array) -> Matches:
             if gap[i] <= _AGREE or (is_free and (timed[event] or np.isnan(gap[i]))):
                 record[rows[i]] = known[i]
             disagrees[rows[i]] = gap[i] > _AGREE
-    return Matches(stations, events, record, disagrees)
+    return Matches(stations, events, record, disagrees, lookalikes)
 
 
 def _stations(old: Dataset, new: Dataset) -> Links:
@@ -147,18 +151,18 @@ def _event_rows(dataset: Dataset) -> list[Array]:
     return [np.arange(*span) for span in pairwise(np.cumsum([0, *dataset.event_counts()]))]
 
 
-def _events(pairs: _Pairs, old: Events, new: Events) -> Links:
-    """One to one, with the surest evidence first."""
+def _events(pairs: _Pairs, old: Events, new: Events) -> tuple[Links, dict[int, int]]:
+    """One to one, with the surest evidence first; and the lookalikes."""
     known_km, places = (_epicentres(each) for each in (old, new))
     old_clock, new_clock = _clock(old), _clock(new)
-    ranked = []
+    ranked, alike_events = [], []
     for event, place in enumerate(places):
         km, mag = np.linalg.norm(known_km - place, axis=1), np.abs(old.mag - new.mag[event]) - 1e-6
         seconds = np.abs(old_clock[0] - new_clock[0, event])
         precision = np.maximum(old_clock[1], new_clock[1, event])
-        same_id, same_time, near, tight = (
+        same_id, same_time, near, tight, close = (
             (km <= most_km) & (mag <= most_mag) & ~(seconds > _DAY)
-            for most_km, most_mag in (_SAME_ID, _SAME_TIME, _NEAR, _TIGHT)
+            for most_km, most_mag in (_SAME_ID, _SAME_TIME, _NEAR, _TIGHT, _LOOKALIKE)
         )
         same_id &= old.id == new.id[event]
         same_time &= (seconds <= precision) & (precision < _DAY)
@@ -174,12 +178,15 @@ def _events(pairs: _Pairs, old: Events, new: Events) -> Links:
                 ranked.append((2, gap, event, known))
             elif agree is None and alike[known]:
                 ranked.append((3, apart[known], event, known))
+            elif agree is None and close[known] and not seconds[known] > precision[known]:
+                alike_events.append((event, int(known)))
     links, taken = Links.none(len(places)), set()
     for evidence, _, event, known in sorted(ranked):
         if links.known[event] < 0 and known not in taken:
             links.add(event, int(known), _ORDER[evidence])
             taken.add(known)
-    return links
+    # Backwards, so that each event's nearest stays.
+    return links, {e: k for e, k in alike_events[::-1] if links.known[e] < 0 and k not in taken}
 
 
 def _motions_agree(pairs: _Pairs, event: int, known: int, alike: bool) -> tuple[bool | None, float]:

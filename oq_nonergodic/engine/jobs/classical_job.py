@@ -12,7 +12,6 @@ from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.progress import progress
 from oq_nonergodic.engine.attachment.features import engine_version
-from oq_nonergodic.engine.attachment.installed import require_engine
 from oq_nonergodic.engine.jobs.calculation import calculation
 from oq_nonergodic.engine.jobs.engine_messages import engine_errors
 from oq_nonergodic.hazard.plan import RETURN_PERIODS, DrawOptions, Plan, widened
@@ -42,7 +41,6 @@ def study_job(
     """Without `region_names` each model takes over its own tectonic type."""
     if not Path(path).is_file():
         raise InputError(f"There is no job file {path}: give the path of a classical job.ini.")
-    require_engine("`study`")
     with engine_errors(path):
         from openquake.calculators import base
         from openquake.commonlib import readinput

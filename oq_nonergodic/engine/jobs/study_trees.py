@@ -138,8 +138,10 @@ class JobTrees:
     @property
     def job_gsims(self) -> dict[str, list[str]]:
         """By tectonic region type, for those that have sources."""
-        held, values = {group.sources.trt for group in self.groups}, self._full_tree.gsim_lt.values
-        return {t: [" ".join(str(gsim).split()) for gsim in values[t]] for t in values if t in held}
+        held, values = [group.sources.trt for group in self.groups], self._full_tree.gsim_lt.values
+        # A job's `gsim = ...` stands under "*", for every type.
+        by_type = {t: values.get(t) or values["*"] for t in held}
+        return {t: [" ".join(str(gsim).split()) for gsim in own] for t, own in by_type.items()}
 
 
 def _by_realizations(groups: Sequence[Any]) -> dict[tuple[int, ...], list[Any]]:

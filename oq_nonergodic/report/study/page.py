@@ -13,7 +13,9 @@ from oq_nonergodic.report.markup import Html, facts, folded, join, table, tag
 from oq_nonergodic.report.study.maps import SiteMaps
 from oq_nonergodic.report.study.site import site_section
 
-_NOTABLE_SHARE = 0.25
+# Hazard that lies wholly outside the data is worth a line sooner.
+_NOTABLE_SHARES = {"other_types": 0.25, "few_records": 0.25}
+_NOTABLE_OUTSIDE = 0.02
 _BEYOND = {
     "other_types": "from tectonic types that keep the job's GSIMs, and so add little to the band",
     "larger_magnitudes": "from earthquakes larger than any in the model's data",
@@ -84,7 +86,8 @@ def _span(values: np.ndarray, form: str) -> str:
 def _cautions(study: Study) -> Iterator[str]:
     for name, where in _BEYOND.items():
         shares = study.shares[:, :, SHARES.index(name)]
-        if count := int((shares.max(axis=(1, 2)) > _NOTABLE_SHARE).sum()):
+        notable = _NOTABLE_SHARES.get(name, _NOTABLE_OUTSIDE)
+        if count := int((shares.max(axis=(1, 2)) > notable).sum()):
             sites = f"At {count:,} of the sites, up" if len(study.sites) > 1 else "Up"
             yield f"{sites} to {shares.max():.0%} of the hazard comes {where}."
 
@@ -101,7 +104,8 @@ def _method(study: Study) -> Iterator[Html]:
     )
     yield tag(
         "p",
-        f"The ergodic result is the mean of the job's {about['realizations']:,} realization(s). "
+        "The ergodic result is the mean of the job's "
+        f"{display.counted(about['realizations'], 'realization')}. "
         f"The fractiles are over those and {draws['count']:,} draws of each model's posterior "
         f"(seed {draws['seed']}) together. Each draw has the aleatory σ alone, truncated at "
         f"{about['truncation_level']:g} deviations, and the mean is over all possible draws. "
@@ -121,7 +125,7 @@ def _inputs(study: Study) -> Iterator[Html]:
     yield facts(
         {
             "Engine": f"OpenQuake {about['engine']}, calculation {about['calculation']}",
-            "Investigation time": f"{study.investigation_time:g} year(s)",
+            "Investigation time, in years": f"{study.investigation_time:g}",
         }
     )
     for described, model in zip(about["models"], study.models, strict=True):

@@ -7,20 +7,19 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from oq_nonergodic.common.display import counted
 from oq_nonergodic.common.sphere import EARTH_RADIUS_KM, great_circle_km
 from oq_nonergodic.hazard import origins as bins
 from oq_nonergodic.hazard.origins import Origins
 from oq_nonergodic.hazard.plan import CURVES
-from oq_nonergodic.hazard.sites import CHANGES
 from oq_nonergodic.hazard.study import Study, units
 from oq_nonergodic.models.ground_motion import GroundMotionModel
 from oq_nonergodic.report.markup import Html, folded, table, tag
-from oq_nonergodic.report.plotting import ACCENT, COLOURS, MODEL, legend_below, panels, shown
+from oq_nonergodic.report.plotting import ACCENT, MODEL, legend_below, panels, shown
 from oq_nonergodic.spatial.basemap import Basemap
 from oq_nonergodic.spatial.grid import Grid
 from oq_nonergodic.spatial.projection import Projection
 
-CHANGE_NAMES = {"sigma": "σ"}
 RECORD_COUNTS = (3, 10, 30)
 NEAR_KM = 20.0
 _SHARE_NAMES = (
@@ -47,7 +46,7 @@ def site_section(study: Study, site: int, imts: Sequence[str]) -> Iterator[Html]
     for imt, ax in zip(imts, axes, strict=True):
         study.plot_curves(ax, site, imt)
     _one_legend(figure, axes)
-    yield shown(figure, "Hazard curves.")
+    yield shown(figure, "Hazard curves. curves.csv has those of every IMT.")
     yield _table(study, "Motions, in g (PGV in cm/s)", CURVES, study.motions[site], "{:.3g}")
     yield tag("h3", "Why it differs from the ergodic result")
     yield _changes(study, site)
@@ -58,9 +57,10 @@ def site_section(study: Study, site: int, imts: Sequence[str]) -> Iterator[Html]
     yield tag("h3", "What records at the site would do")
     yield tag(
         "p",
-        "The 84th over the 16th percentile, as it is and as it is expected to be after some "
-        "earthquakes are recorded here. The mean would move within today's band. Only the site "
-        "term is counted, so path terms may narrow it a little more.",
+        "The 84th over the 16th percentile, as it is and after some earthquakes are recorded here. "
+        "The mean would move within today's band. This is the least gain, since it counts the site "
+        "term alone: earthquakes near the sources of the hazard also fix the path, which can "
+        "matter as much or more.",
     )
     counts = (0, *RECORD_COUNTS)
     bands = np.stack([study.band_with_records(count)[site] for count in counts], axis=1)
@@ -96,39 +96,17 @@ def _nearest_station(study: Study, site: int) -> str:
         records = int(np.sum(model.dataset.station == nearest))
         found.append((gaps[nearest], stations.id[nearest], records))
     gap, name, records = min(found)
-    return f"The nearest station, {name}, is {gap:,.1f} km away and has {records:,} record(s)."
-
-
-def plot_changes(ax: Axes, study: Study, site: int, period: int) -> None:
-    """At the return period of that number."""
-    changes, x = np.nan_to_num(study.changes[site, :, :, period]).T, np.arange(len(study.imts))
-    above, below = np.zeros((2, len(x)))
-    for name, change, colour in zip(CHANGES, changes, COLOURS, strict=False):
-        start = np.where(change > 0, above, below)
-        ax.bar(x, change, 0.6, start, color=colour, label=CHANGE_NAMES.get(name, name))
-        above, below = above + np.maximum(change, 0), below + np.minimum(change, 0)
-    ax.plot(x, changes.sum(axis=0), "D", color="black", mec="white", ms=6, label="together")
-    ax.axhline(0, color="black", lw=0.8)
-    step = len(x) // 14 + 1
-    ax.set_xticks(
-        x[::step], [imt.strip("SA()") if "(" in imt else imt for imt in study.imts[::step]]
+    return (
+        f"The nearest station, {name}, is {gap:,.1f} km away and has {counted(records, 'record')}."
     )
-    # The same at every return period.
-    every = np.nan_to_num(study.changes[site])
-    low, high = np.minimum(every, 0).sum(axis=1).min(), np.maximum(every, 0).sum(axis=1).max()
-    factors = np.array([1.05, 1.1, 1.2] if high - low < 0.4 else [1.2, 1.5, 2, 3, 5, 10])
-    ticks = np.r_[1 / factors, 1, factors]
-    ax.set_yticks(np.log(ticks), [f"×{factor:.2f}" for factor in ticks])
-    ax.set(xlim=(-0.9, len(x) - 0.1), ylim=(low - 0.06, high + 0.06), xlabel="Period (s)")
-    ax.set(title=f"{study.return_periods[period]:,} years", ylabel="Factor on the ergodic motion")
 
 
 def _changes(study: Study, site: int) -> Html:
     count = len(study.return_periods)
     figure, axes = panels(count, min(count, 3), 2.9)
-    for period, ax in enumerate(axes):
-        plot_changes(ax, study, site, period)
-    legend_below(figure, axes[0])
+    for years, ax in zip(study.return_periods, axes, strict=True):
+        study.plot_changes(ax, site, years)
+    _one_legend(figure, axes)
     return shown(
         figure,
         "The change in the mean motion, by its causes. Scaling is the model's median without its "

@@ -92,6 +92,32 @@ def test_an_aftershock_at_the_same_place_is_no_duplicate(records, without_mine):
     assert (added["events"], added["records"]) == (1, len(first))
 
 
+def test_an_event_that_only_looks_like_a_known_one_is_named(records, mine, without_mine):
+    own = records.take(mine)
+    moved = changed(
+        own, event_id=np.char.add("my", own["event_id"]), event_lat=own["event_lat"] + 0.02
+    )
+    small = np.sort(own["event_id"][own["mag"] < 5.8])[0]
+    with pytest.warns(ne.Notice, match=f"Taken as new, but near .*my{small} like {small}\\b"):
+        ne.update(without_mine, moved.take(own["event_id"] == small), workers=1)
+
+
+def test_a_few_depths_do_not_narrow_those_of_a_model_that_had_none(records, mine, without_mine):
+    first = records.take(np.flatnonzero(mine)[:1])
+    new = changed(first, event_id=np.array(["new"]), mag=first["mag"] + 1, event_depth=np.r_[9.6])
+    assert without_mine.ranges.depth is None
+    assert ne.update(without_mine, new, workers=1).ranges.depth == (0, 35)
+
+
+def test_maps_can_be_left_for_later(cli, records, mine, without_mine, tmp_path):
+    old, new = tmp_path / "old.hdf5", tmp_path / "new.hdf5"
+    ne.save(without_mine, old)
+    flatfile = synthetic.write_flatfile(records.take(mine), tmp_path / "mine.csv")
+    cli("update", old, flatfile, "-o", new, "--no-maps", "--workers", "1")
+    assert ne.load(new).maps is None
+    assert records["station_id"][mine][0] in ne.make_maps(new).maps.points["stations"].id
+
+
 def test_an_id_that_means_another_station_is_kept_apart(records, mine, without_mine):
     taken = records["station_id"][~mine][0]
     clashing = changed(records.take(mine), station_id=np.full(mine.sum(), taken))
