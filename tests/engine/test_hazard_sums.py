@@ -111,7 +111,9 @@ def test_curves_are_the_engine_s_own(both_ways, tree, tmp_path, kind, backbone, 
     ours, theirs, summed = both_ways(jobs.write_job(tmp_path, gsims, **JOB | settings))
 
     assert summed > 5000
-    assert ours.log == theirs.log
+    # Engine 3.24 logs the machine's free memory.
+    logs = [[line for line in run.log if "RateMap" not in line] for run in (ours, theirs)]
+    assert logs[0] == logs[1]
     assert np.ptp(theirs.curves(), axis=1).max() > 0
     np.testing.assert_allclose(ours.curves(), theirs.curves(), rtol=2e-5, atol=1e-10)
 

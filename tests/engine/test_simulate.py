@@ -361,15 +361,13 @@ def test_a_wrong_job_is_refused_with_nothing_written(cli, tmp_path, settings, me
     assert not list(tmp_path.glob("out/*"))
 
 
-def test_a_shakemap_rupture_is_read_or_refused_but_never_rewritten(cli, data, tmp_path):
-    from openquake.hazardlib.shakemap import parsers
-
+def test_a_shakemap_rupture_is_read_and_never_rewritten(cli, data, tmp_path):
     original = (data / "laquila" / "rupture.json").read_bytes()
     (tmp_path / "rupture.json").write_bytes(original)
     outcome = cli(
         "simulate", write(tmp_path, rupture_model_file="rupture.json"), "-o", tmp_path / "o"
     )
-    assert outcome.status == (0 if hasattr(parsers, "convert_to_oq_xml") else 2), outcome.err
+    assert outcome.status == 0, outcome.err
     assert (tmp_path / "rupture.json").read_bytes() == original
 
 

@@ -43,15 +43,16 @@ def test_oq_refuses_a_missing_model_in_one_sentence(tmp_path):
     run = jobs.oq("engine", "--run", job, **jobs.isolate(tmp_path / "oqdata"))
 
     assert run.returncode != 0
-    # Engine 3.23 writes the traceback into its own log.
-    assert "Traceback" not in run.stderr or version("openquake.engine").startswith("3.23")
+    # Engines 3.23 and 3.24 write the traceback into their own log.
+    assert "Traceback" not in run.stderr or version("openquake.engine").startswith(("3.23", "3.24"))
     assert run.stderr.splitlines()[-1].startswith("error: There is no model file")
 
 
 def test_the_hook_loads_nothing_until_the_engine_is_imported():
     loaded = set(python("import sys; print(*sys.modules)").stdout.split())
 
-    assert {name for name in loaded if name.startswith(("oq_", "numpy", "openquake"))} == {
+    # Engine 3.24's own .pth file makes the empty namespace `openquake`.
+    assert {name for name in loaded if name.startswith(("oq_", "numpy", "openquake."))} == {
         "oq_nonergodic",
         "oq_nonergodic.engine",
         "oq_nonergodic.engine.hook",

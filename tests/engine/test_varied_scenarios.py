@@ -125,6 +125,7 @@ def test_seeded_jobs(run_job, tmp_path):
         with result.open() as store:
             table, every = store.read_df("gmf_data"), store["sitecol"].complete.array
         columns = [imt if imt in table else f"gmv_{m}" for m, imt in enumerate(found.imts)]
+        table = table[table.sid.isin(every["sids"])]  # engine 3.24 also shakes empty grid cells
         means = np.log(table[columns]).groupby(table.sid).mean()
         shaken = every[np.searchsorted(every["sids"], means.index)]
         theirs, ours = (

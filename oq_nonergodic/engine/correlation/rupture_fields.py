@@ -77,7 +77,8 @@ class _RuptureFields:
             self._start(gsim, events)
         computer.correlation_model = self._model
         if self._epistemic:
-            normals = self._epistemic.normals(m, imt, moments, self._model)
+            # Engine 3.26 takes single precision only.
+            normals = self._epistemic.normals(m, imt, moments, self._model).astype(normals.dtype)
             computer.correlation_model = None
         try:
             return theirs(computer, moments, m, imt, gsim, normals, events, *more)

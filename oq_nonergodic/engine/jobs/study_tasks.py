@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from openquake.hazardlib import contexts
+from openquake.hazardlib.calc.filters import SourceFilter
 
 from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notices_to
@@ -97,7 +98,8 @@ class _Collector(_EngineSum):
     """The engine's own hazard sum, which also shows its contexts to the group's model."""
 
     def __init__(self, group: Group, sites: Any, work: Work, gathered: RupturesBySite) -> None:
-        super().__init__(copy.copy(group.maker), sites, group.sources)
+        within_reach = SourceFilter(sites, group.maker.maximum_distance)
+        super().__init__(copy.copy(group.maker), within_reach, group.sources)
         self._group, self._work, self._gathered = group, work, gathered
         self._can_halve = len(sites) > 1
         self._waiting: list[np.recarray] = []
