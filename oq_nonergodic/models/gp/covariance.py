@@ -122,12 +122,21 @@ class _Product:
                 order, layout.event, layout.station, self._events, scaled
             )
         else:
-            product = np.empty_like(scaled)
-            for event, kernel_row in enumerate(self._events):
-                own = slice(*layout.event_starts[event : event + 2])
-                sums = _sums(layout.station, layout.stations.km, scaled, kernel_row[layout.event])
-                product[own] = self._tables[kernel][layout.station[own]] @ sums
+            product = self._times_over_both(scaled)
         return self._scale[:, None] * product
+
+    def _times_over_both(self, vectors: Array) -> Array:
+        layout, table = self._layout, self._tables[self.term.stations]
+        order = np.argsort(layout.station, kind="stable")
+        starts = np.searchsorted(layout.station[order], np.arange(len(table) + 1))
+        events, by_station = layout.event[order], vectors[order]
+        product, sums = np.empty_like(vectors), np.empty((len(table), vectors.shape[1]))
+        for kernel_row, (first, end) in zip(
+            self._events, pairwise(layout.event_starts), strict=True
+        ):
+            loops.station_sums(starts, kernel_row[events], by_station, sums)
+            product[first:end] = table[layout.station[first:end]] @ sums
+        return product
 
     def derivatives(self, inverse: Array, weights: Array) -> Derivatives:
         layout, term = self._layout, self.term
@@ -253,7 +262,6 @@ class _Noise:
         return iter(())
 
 
-def _sums(index: Array, groups: Array, vectors: Array, weights: Array | None = None) -> Array:
-    """The weighted sum of the rows of `vectors` in each of `groups`."""
-    weights = np.ones(len(index)) if weights is None else weights
-    return loops.scatter(index, weights, vectors, np.zeros((len(groups), vectors.shape[1])))
+def _sums(index: Array, groups: Array, vectors: Array) -> Array:
+    """The sum of the rows of `vectors` in each of `groups`."""
+    return loops.scatter(index, vectors, np.zeros((len(groups), vectors.shape[1])))
