@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from oq_nonergodic.common.arrays import Array
-from oq_nonergodic.common.errors import InputError
+from oq_nonergodic.common.errors import InputError, notice
 from oq_nonergodic.common.sphere import great_circle_km
+from oq_nonergodic.flatfile import cells
 from oq_nonergodic.flatfile.draft import Draft
 
 _SAME_STATION_KM = 1.0
@@ -60,6 +61,22 @@ def unify_stations(draft: Draft) -> None:
     draft.columns["station_id"] = ids.astype(str)
     draft.mark(moved, "station moved, by under 1 km, to its commonest place")
     draft.mark(renamed, "station id also used over 1 km away, so made a station of its own (ID#2)")
+
+
+def notice_respelt_ids(draft: Draft) -> None:
+    """Ids at one place that differ only as typing does. They may still be two, so both stay."""
+    for kind in ("event", "station"):
+        ids, lon, lat = (draft[f"{kind}_{name}"][draft.kept] for name in ("id", "lon", "lat"))
+        spellings: dict[tuple[str, float, float], list[str]] = {}
+        for name, row in zip(*np.unique(ids, return_index=True), strict=True):
+            plain = cells.key(str(name)).rstrip(".")
+            spellings.setdefault((plain, lon[row], lat[row]), []).append(str(name))
+        if found := [names for names in spellings.values() if len(names) > 1]:
+            more = f" So are {len(found) - 1:,} more such." * (len(found) > 1)
+            notice(
+                f"{draft.table.name}: the {kind}s {' and '.join(map(repr, found[0]))} are at one "
+                f"place, and are kept apart.{more} If they are one, give them one id."
+            )
 
 
 def leave_out_repeats(draft: Draft) -> None:

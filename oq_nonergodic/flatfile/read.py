@@ -145,6 +145,7 @@ def _records(
         table.without(draft.taken).refuse_unclear_periods()
     consistency.unify_events(draft)
     consistency.unify_stations(draft)
+    consistency.notice_respelt_ids(draft)
     consistency.leave_out_repeats(draft)
     used = Records({}, draft.motions, Origin(table.name)).only(imts).motions
     if not options.trust:

@@ -27,6 +27,16 @@ def test_a_clean_table_is_read_whole_and_in_silence(table, tmp_path):
     assert (records.origin.name, records.origin.rows) == ("flatfile.csv", 60)
 
 
+@pytest.mark.parametrize("column", ["event_id", "station_id"])
+@pytest.mark.parametrize("slip", [str.lower, "{}.".format])
+def test_an_id_typed_in_two_ways_is_asked_about(table, tmp_path, column, slip):
+    name = table[column][0]
+    table[column][0] = slip(name)
+    with pytest.warns(Notice, match="are at one place, and are kept apart"):
+        records = read_flatfile(write(table, tmp_path))
+    assert {name, slip(name)} <= set(records[column])
+
+
 @pytest.mark.filterwarnings(LENIENT)
 @pytest.mark.parametrize("form", forms.FORMS)
 def test_a_flatfile_reads_the_same_however_it_was_saved(table, tmp_path, form):
