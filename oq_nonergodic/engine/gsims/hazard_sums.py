@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from oq_nonergodic.common.arrays import Array
 from oq_nonergodic.common.errors import notice
 from oq_nonergodic.common.memory import Distinct
 from oq_nonergodic.engine.attachment.changes import EngineChanges
@@ -23,6 +24,7 @@ SWITCH = "OQ_NONERGODIC_ENGINE_SUMS"
 _LEAST_ROWS = 2000
 _ROWS_AT_ONCE = 32_768
 _SITES_TOGETHER = 1024
+_ROWS_OF_A_POINT = 4
 _ROWS_CHECKED = 64
 
 
@@ -85,10 +87,9 @@ def _add_rates(maker: Any, pmap: Any, ctx: Any) -> None:
     maker.cfactor += [len(ctx), len(mags.keys)]
     sites, site = pmap.sidx[ctx.sids[places.first]], places.slot
     gsims, table = list(maker.gsims), survival_table(float(maker.truncation_level))
-    # Each site's rows by magnitude, as the engine adds them. Neighbours share the work on a
-    # variance, whereas many branches' tables stay in the processor's cache for few sites only.
+    # Each site's rows by magnitude, as the engine adds them.
     by_magnitude = grouped(np.arange(len(ctx)), np.argsort(np.argsort(mags.keys[:, 0]))[mags.slot])
-    order = grouped(by_magnitude, site // _SITES_TOGETHER if len(gsims) == 1 else site)
+    order = grouped(by_magnitude, site // _sites_together(ctx, site, len(gsims)))
     weight = ctx.occurrence_rate * maker.tom.time_span
     ln_levels = np.ascontiguousarray(maker.loglevels.array)
     # Branches × IMTs × sites × levels, so that one pass touches little memory.
@@ -102,3 +103,15 @@ def _add_rates(maker: Any, pmap: Any, ctx: Any) -> None:
                 with maker.poe_mon:
                     add_exceedances(branch, *where, mean, sigma, ln_levels, *table)
     pmap.array[sites] = rates.transpose(2, 1, 3, 0).reshape(len(sites), -1, len(rates))
+
+
+def _sites_together(ctx: Any, site: Array, branches: int) -> int:
+    """Neighbours share the work on the variance of a fault's ruptures.
+
+    But a point source's magnitudes share more, and many branches' tables stay in the processor's
+    cache for few sites only. Then each site's rows go together.
+    """
+    rows = np.flatnonzero(site == 0)
+    sources = Distinct.of(ctx.hypo_lon[rows], ctx.hypo_lat[rows])
+    has_point_sources = len(rows) > _ROWS_OF_A_POINT * len(sources.keys)
+    return 1 if branches > 1 or has_point_sources else _SITES_TOGETHER
